@@ -104,18 +104,29 @@ def enough_nodes(problem: Problem, x: Array) -> int:
     return next(nodes for limit, nodes in _NODES_UP_TO.items() if largest <= limit)
 
 # %% ../../nbs/support/engine/variational.ipynb #df018e01
+_WIDEST = 3.0  # a term's prior standard deviation, in units of 1 / sqrt(link.L)
+
+
 def _priors(problem: Problem, x: Array, variance: Array) -> tuple[float, Array, Array]:
     """The divergence from the best priors, each mean's distance from its prior's, and each tau."""
     (I, K), free = problem.known.shape, problem.free(x.shape[2])
+    widest = _WIDEST / np.sqrt(problem.link.L)
     distance = x[0] * free
-    distance[I:, :K] -= distance[I:, :K].mean(axis=0)
-    imaginary = np.arange(x.shape[2]) < problem.n_effects
+    prior_mean = distance[I:, :K].mean(axis=0)
+    # The offsets need no limit, since every column holds a 0 and a 1.
+    prior_mean[1:] = prior_mean[1:].clip(-widest, widest)
+    distance[I:, :K] -= prior_mean
+
+    is_effect = np.arange(x.shape[2]) < problem.n_effects
+    # A component's variance is the product of two taus, which share the limit.
+    ceiling = np.where(is_effect, widest**2, widest)
     divergence, tau = 0.0, np.empty_like(distance)
     for side in slice(I), slice(I, None):
         repeats = problem.repeats[side, 0]
-        n = repeats.sum() + imaginary
-        tau[side] = (repeats @ (distance[side] ** 2 + variance[side]) + imaginary) / n
-        by_column = n / 2 * np.log(tau[side][0]) - repeats @ x[1, side]
+        n = repeats.sum() + is_effect  # with the imaginary entry
+        mean_square = (repeats @ (distance[side] ** 2 + variance[side]) + is_effect) / n
+        tau[side] = best = np.minimum(mean_square, ceiling)
+        by_column = n / 2 * (np.log(best) + mean_square / best - 1) - repeats @ x[1, side]
         divergence += by_column[free[side][0]].sum()
     return divergence, distance, tau
 
