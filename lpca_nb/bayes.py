@@ -6,6 +6,8 @@
 __all__ = ['BayesianLogisticPCA']
 
 # %% ../nbs/13_averaging.ipynb #6cddffbb
+import warnings
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Self
 
@@ -17,12 +19,18 @@ from .base import Base, new_rows, row_counts, with_shared_attributes
 from .engine.progress import progress_bar
 from .engine.variational_rows import infer, mean_probability
 from .engine.variational_solution import solve
-from .io.covariates import check_weights, learn_design
+from .io.covariates import as_frequencies, check_weights, learn_design
 from .io.frames import Checked
 from .links import get_link
 from .table import Array
 
 # %% ../nbs/13_averaging.ipynb #fde96eab
+def _is_table(y: Any) -> bool:
+    """Whether `y` has columns, unlike the vector of labels that a pipeline hands on."""
+    shape = y.shape if hasattr(y, "shape") else np.asarray(y, dtype=object).shape
+    return len(shape) == 2 or isinstance(y, Mapping)
+
+
 @with_shared_attributes
 class BayesianLogisticPCA(Base):
     """Logistic PCA that averages over the scores and loadings, and so needs no tuning.
@@ -34,6 +42,9 @@ class BayesianLogisticPCA(Base):
         components. Those that the data do not support are zero.
     row_effects : bool
         Give each row an offset of its own, so that no component is spent on the row totals.
+    weight_type : {"frequency", "sampling"}
+        What `sample_weight` means. A frequency says how often its row occurs. A survey's sampling
+        weights are only shares, and are scaled to add up to the effective sample size.
     link : {"logit", "probit"}
         How theta becomes the probability of a 1.
     tol : float, optional
@@ -47,7 +58,8 @@ class BayesianLogisticPCA(Base):
     ----------
     scores_std_, components_std_ : ndarray
         The posterior standard deviations of `scores_` and `components_`, which are posterior
-        means. They take the axes as fixed, and run a little small.
+        means. They take the axes as fixed, and are too small: by about a tenth where rows have
+        hundreds of cells, but with five columns `components_std_` is half the standard error.
     row_effects_ : ndarray or None
         Each row's own offset, centred, which is added to Theta. Each component then sums to zero.
     coef_, coef_names_ : ndarray or None, pandas.Index
@@ -57,7 +69,8 @@ class BayesianLogisticPCA(Base):
     covariate_levels_ : dict
         Each covariate's levels, the reference first, or None if it is numeric.
     sample_weight_ : ndarray or None
-        The weights of the fit. Means, sizes and `feature_counts_` treat the rows as repeated.
+        The weights of the fit, after any scaling. Means, sizes and `feature_counts_` treat the
+        rows as repeated.
     evidence_ : float
         A lower bound on the log probability of the columns that vary: minus `objective_`.
         `history_` and `n_iter_` cover the last stage of the rank's growth.
@@ -71,6 +84,7 @@ class BayesianLogisticPCA(Base):
         n_components: int | None = None,
         *,
         row_effects: bool = False,
+        weight_type: str = "frequency",
         link: str = "logit",
         tol: float | None = None,
         max_iter: int | None = None,
@@ -78,15 +92,21 @@ class BayesianLogisticPCA(Base):
     ) -> None:
         self.n_components, self.row_effects, self.link = n_components, row_effects, link
         self.tol, self.max_iter, self.progress = tol, max_iter, progress
+        self.weight_type = weight_type
 
     def fit(self, X: Any, y: Any = None, covariates: Any = None, sample_weight: Any = None) -> Self:
         """Fit the model to `X`, a table of 0, 1 and missing cells. `y` is ignored.
 
         `covariates` is an array or a frame with a row for each sample, whose columns of text or
-        categories get an effect for each level. `sample_weight` says how often each row occurs.
+        categories get an effect for each level. `sample_weight` has a weight for each row, of the
+        `weight_type`.
         """
+        if covariates is None and _is_table(y):
+            text = "The second argument of fit is y, which is ignored. If this table holds "
+            warnings.warn(text + "covariates, pass it as covariates=.", stacklevel=2)
         data, link = self._check(X), get_link(self.link)
-        weights = check_weights(sample_weight, X, data.sample_names, fitting=True)
+        weights = check_weights(sample_weight, X, data.sample_names)
+        weights = as_frequencies(weights, self.weight_type)
         design, known = learn_design(covariates, X, data.sample_names, weights)
         limits = self.n_components, self.tol or 1e-7, self.max_iter or 500
         with progress_bar(self.progress):

@@ -6,6 +6,7 @@
 __all__ = ['score_rows', 'LogisticPCA', 'LogisticPCACV']
 
 # %% ../nbs/09_estimator.ipynb #f37735c1
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,16 +14,25 @@ import numpy as np
 import pandas as pd
 
 from .base import Base, all_columns, with_shared_attributes
-from .engine.forcing import fit_rank, lower_lambda
+from .engine.forcing import fit_rank, lower_lambda, wary
 from .engine.progress import progress_bar
+from .engine.runaway import separates
 from .engine.seeds import generator
 from .engine.threads import one_thread
 from .io.parameters import get_first_point, get_one_penalty, get_penalties
 from .links import LOGIT, Link, get_link
-from .mm import Fit, fit_mm, null_model
+from .mm import Fit, fit_mm, spectral_start
 from .newton import fit_newton
 from .penalties import ExactRank, Penalty
-from .selection import Curve, Solver, auto_lambda, cross_validate, fit_from_above, hold_out
+from lpca_nb.selection import (
+    Curve,
+    Solver,
+    auto_lambda,
+    cross_validate,
+    fit_from_above,
+    hold_out,
+    unbiased_error,
+)
 from .table import Array, Table, as_table
 
 # %% ../nbs/09_estimator.ipynb #5ce48faf
@@ -72,9 +82,11 @@ def _solver(model: Any, **defaults: float) -> Solver:
     return partial(fit_mm if model.solver == "mm" else fit_newton, **options)
 
 
-def _keep_penalty(model: Any, penalty: Penalty, fit: Fit) -> Fit:
+def _keep_penalty(model: Any, table: Table, penalty: Penalty, fit: Fit) -> Fit:
     model.penalty_, model.lam_ = penalty, fit.lam
     model._ridge = penalty.slope(fit.sigma, fit.lam) / fit.sigma
+    if separates(table, fit, free=model._ridge == 0):  # there is no minimum to converge to
+        return replace(fit, converged=False)
     return fit
 
 
@@ -140,21 +152,26 @@ class LogisticPCA(Base):
 
     def _fit(self, table: Table, whole: Table, link: Link) -> Fit:
         k, penalty = self.n_components, get_one_penalty(self.penalty, self.n_components)
-        fit_at = partial(self._fit_at, table, whole, link, penalty)
-        with progress_bar(self.progress):
-            if isinstance(penalty, ExactRank):
-                fit = fit_at(0.0)
-            elif self.lam != "auto":
-                fit = fit_at(float(self.lam))
-            elif not k:
-                fit = fit_at(auto_lambda(table, penalty, link))
-            else:
-                lam = auto_lambda(table, penalty, link)
-                fit = lower_lambda(fit_at, lam, table, k, link, strict=not self.max_iter)
-        return _keep_penalty(self, penalty, fit)
+        if isinstance(penalty, ExactRank):
+            first = 0.0
+        else:
+            first = auto_lambda(table, penalty, link) if self.lam == "auto" else float(self.lam)
 
-    def _fit_at(self, table: Table, whole: Table, link: Link, penalty: Penalty, lam: float) -> Fit:
-        solver, k = _solver(self), self.n_components
+        def fit_at(lam: float) -> Fit:
+            solver = _solver(self) if lam == first else wary(_solver(self))
+            return self._fit_at(table, whole, link, penalty, lam, solver)
+
+        with progress_bar(self.progress):
+            if k and self.lam == "auto" and not isinstance(penalty, ExactRank):
+                fit = lower_lambda(fit_at, first, table, k, link, strict=not self.max_iter)
+            else:
+                fit = fit_at(first)
+        return _keep_penalty(self, table, penalty, fit)
+
+    def _fit_at(
+        self, table: Table, whole: Table, link: Link, penalty: Penalty, lam: float, solver: Solver
+    ) -> Fit:
+        k = self.n_components
         if self.init == "spectral" and k:
             return fit_rank(table, penalty, lam, k, link, solver)
         if self.init == "spectral":
@@ -168,8 +185,7 @@ class LogisticPCA(Base):
 # %% ../nbs/09_estimator.ipynb #d125ea94
 def _null_error(table: Table, test_size: float, seed: int, link: Link) -> float:
     train = hold_out(table, test_size, seed)
-    mu, (zeros, ones) = null_model(train, link)[0], np.subtract(table.counts, train.counts)
-    return (ones @ link.loss(mu) + zeros @ link.loss(-mu)) / (zeros + ones).sum()
+    return unbiased_error(spectral_start(train, 0, link), table, train, test_size, link)
 
 
 def _results(curve: Curve, selected: bool) -> pd.DataFrame:
@@ -217,7 +233,8 @@ class LogisticPCACV(Base):
     Attributes
     ----------
     cv_error_, cv_null_error_ : float
-        The held-out loss per cell of the selected model, and of offsets alone.
+        The held-out loss per cell of the selected model, and of offsets alone. Both allow for
+        the cells that no split may hide, such as a column's only 1.
     cv_results_ : pandas.DataFrame
         The errors and ranks, one row for each penalty and lambda.
     path_ : list
@@ -268,7 +285,7 @@ class LogisticPCACV(Base):
             np.mean([_null_error(table, self.test_size, s, link) for s in seeds.tolist()])
         )
         self.path_ = [all_columns(fit, whole, link) for fit in best.fits[0]]
-        start = best.fits[0][best.best]
+        start = best.typical
         with progress_bar(self.progress and "auto"):
             fit = _solver(self)(table, best.penalty, start.lam, start, link)
-        return _keep_penalty(self, best.penalty, fit)
+        return _keep_penalty(self, table, best.penalty, fit)

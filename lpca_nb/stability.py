@@ -13,13 +13,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
+from joblib import delayed
 from sklearn.exceptions import ConvergenceWarning
 
 from .base import new_rows
 from .engine.progress import progress_bar
 from .engine.seeds import generator
 from .engine.threads import one_thread
+from .engine.workers import in_parallel
 from .estimator import LogisticPCA, LogisticPCACV
 from .io.parameters import check_parameters
 from .links import Link, get_link
@@ -99,8 +100,8 @@ class LoadingIntervals:
 def _training_table(model: Any, X: Any, n_resamples: int, level: float) -> Table:
     if hasattr(model, "components_std_"):
         raise TypeError(
-            f"A {type(model).__name__} needs no bootstrap: its components_std_ holds the "
-            "standard deviation of each loading."
+            f"A {type(model).__name__} cannot be bootstrapped. Its components_std_ holds the "
+            "standard deviation of each loading, which with few columns is far too small."
         )
     if not isinstance(model, LogisticPCA | LogisticPCACV):
         raise TypeError(
@@ -151,7 +152,8 @@ def bootstrap_loadings(
     Parameters
     ----------
     model : LogisticPCA or LogisticPCACV
-        A fitted model. A `BayesianLogisticPCA` has `components_std_` instead.
+        A fitted model. A `BayesianLogisticPCA` has `components_std_` instead, which with few
+        columns is far too small.
     X : table
         The table that the model was fitted to. Its rows must be independent.
     n_resamples : int
@@ -173,7 +175,7 @@ def bootstrap_loadings(
 
     seeds = generator(random_state).integers(2**63, size=n_resamples)
     tasks = (delayed(_refit)(table, fit, model.penalty_, model.lam_, link, s) for s in seeds)
-    results = Parallel(n_jobs, return_as="generator")(tasks)
+    results = in_parallel(tasks, n_jobs)
     with progress_bar(progress, n_resamples, "resample") as bar:
         done = []
         for result in results:

@@ -87,13 +87,14 @@ def _model_flags(command: argparse.ArgumentParser) -> None:
     add("--min-count", type=count, metavar="N", help="drop the features with fewer than N ones")
     add("--varimax", action="store_true", help="rotate the components, so each has few features")
 
-    add = command.add_argument_group(
-        "what is known of the rows", "Each implies bayes."
-    ).add_argument
+    known = command.add_argument_group("what is known of the rows", "Each implies bayes.")
+    add = known.add_argument
     add("--row-effects", action="store_true", help="give each row an offset, as for its depth")
     about = "take out the effect of this column, such as a batch; may be repeated"
     add("--covariate", action="append", default=[], metavar="COLUMN", help=about)
+    add = known.add_mutually_exclusive_group().add_argument
     add("--weights", metavar="COLUMN", help="this column says how often each row occurs")
+    add("--sampling-weights", metavar="COLUMN", help="this column holds a survey's weights")
 
 # %% ../../nbs/support/cli/arguments.ipynb #8274ba0e
 class _Parser(argparse.ArgumentParser):

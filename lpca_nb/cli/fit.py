@@ -22,17 +22,28 @@ from ..datasets import Dataset, load_cna
 from ..io.files import read_binary
 from ..io.frames import NamedSparse
 from ..io.messages import for_shell, listing, show
-from ..plots.notes import remarks
+from ..plots.notes import is_bayesian, remarks
 
 # %% ../../nbs/support/cli/fit.ipynb #4d109ca8
+def _weights(args: Namespace) -> tuple[str, str | None]:
+    """The flag for weights, and the column that it names, if any."""
+    if args.sampling_weights is not None:
+        return "--sampling-weights", args.sampling_weights
+    return "--weights", args.weights
+
+
 def _estimator(args: Namespace) -> Any:
-    implied = args.row_effects or args.covariate or args.weights is not None
+    flag, weights = _weights(args)
+    implied = args.row_effects or args.covariate or weights is not None
     if implied and args.method == "paper":
-        raise ValueError("--row-effects, --covariate and --weights need --method bayes.")
+        raise ValueError(f"--row-effects, --covariate and {flag} need --method bayes.")
     if implied or args.method == "bayes":
         if args.penalty != "gdp":
             warnings.warn("--penalty is not used: the Bayesian method has none.", stacklevel=1)
-        return BayesianLogisticPCA(args.components, row_effects=args.row_effects, link=args.link)
+        weight_type = "frequency" if args.sampling_weights is None else "sampling"
+        return BayesianLogisticPCA(
+            args.components, row_effects=args.row_effects, weight_type=weight_type, link=args.link
+        )
     if args.components and args.penalty == "auto":
         raise ValueError("--penalty auto needs the selection, which --components skips. Drop one.")
     if args.components:
@@ -67,14 +78,15 @@ def _read(args: Namespace) -> tuple[Dataset, str]:
     options = reading_options(args)
     if args.file is None:
         return load_cna(), "Read the paper's data: copy-number changes in cancer cell lines"
-    known = [*args.covariate, *([] if args.weights is None else [args.weights])]
+    flag, weights = _weights(args)
+    known = args.covariate if weights is None else [*args.covariate, weights]
     options["annotations"] = list(dict.fromkeys([*options.get("annotations", ()), *known]))
     try:
         data = _numbered(read_binary(args.file, **options))
     except ValueError as error:
         if not any(f"names {show(name)}" in str(error) for name in known):
             raise
-        why = " The columns of --covariate and --weights are read as annotations."
+        why = f" The columns of --covariate and {flag} are read as annotations."
         raise ValueError(for_shell(error) + why) from error
     return data, f"Read {args.file.name}: {for_shell(repr(data))}"
 
@@ -97,8 +109,9 @@ def _known(args: Namespace, samples: pd.DataFrame) -> dict[str, Any]:
     known: dict[str, Any] = {}
     if columns := [_column(samples, "--covariate", name) for name in args.covariate]:
         known["covariates"] = pd.concat(columns, axis=1)
-    if args.weights is not None:
-        known["sample_weight"] = _column(samples, "--weights", args.weights)
+    flag, weights = _weights(args)
+    if weights is not None:
+        known["sample_weight"] = _column(samples, flag, weights)
     for column in columns:
         if column.dtype.kind in "iuf" and column.nunique() in _GROUPS and not (column % 1).any():
             warnings.warn(
@@ -111,6 +124,10 @@ def _known(args: Namespace, samples: pd.DataFrame) -> dict[str, Any]:
 # %% ../../nbs/support/cli/fit.ipynb #2e75e1e0
 _FILES = ["scores.csv", "loadings.csv", "summary.txt", "model.npz", "scores.png", "loadings.png"]
 _FILES += ["top_loadings.png", "scree.png", "selection.png", "calibration.png"]
+_TOO_SMALL = (
+    "Note: The std_ columns of the tables understate the uncertainty. With five features, those "
+    "of the loadings are about half their standard errors."
+)
 
 
 def _without_warnings(summary: str, model: Any) -> str:
@@ -133,6 +150,8 @@ def run(args: Namespace) -> None:
         model.recipe_ = getattr(data, "recipe", None)
         model = varimax(model) if args.varimax else model
         summary = for_shell(model.summary())
+        if is_bayesian(model) and model.n_components_:
+            summary += "\n" + _TOO_SMALL
         with folder.replacing() as stage:
             model.save(stage / "model.npz")
             text = f"{report}\n\n{summary}\n\nlpca-nb {__version__}, seed {args.seed}\n"

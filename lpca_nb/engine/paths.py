@@ -11,10 +11,11 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from joblib import Parallel, delayed, effective_n_jobs
+from joblib import delayed, effective_n_jobs
 
 from .progress import progress_bar
 from .threads import one_thread
+from .workers import in_parallel
 from ..mm import Fit
 from ..penalties import Penalty
 from ..table import Array
@@ -48,6 +49,12 @@ class Curve:
     @property
     def best(self) -> int:
         return int(np.argmin(self.mean_error))
+
+    @property
+    def typical(self) -> Fit:
+        """At the best lambda, the fit of the first split whose rank is nearest the median."""
+        ranks = self.ranks[:, self.best]
+        return self.fits[np.argmin(np.abs(ranks - np.median(ranks)))][self.best]
 
     def beyond(self) -> Array:
         """Three more lambdas past the end that holds the minimum; none if that is inside."""
@@ -135,9 +142,8 @@ def walk_paths(
                 (p, s): _steps(curves[p], s) if stretch else [] for p, s in product(todo, splits)
             }
             tasks = [(seeds[s], plans[p][0], todo[p], old) for (p, s), old in paths.items()]
-            results = Parallel(n_jobs, return_as="generator")(
-                delayed(_task)(walk, task, stop and not stretch, near) for task in tasks
-            )
+            calls = (delayed(_task)(walk, task, stop and not stretch, near) for task in tasks)
+            results = in_parallel(calls, n_jobs)
             for key, steps in zip(list(paths), results, strict=True):
                 paths[key] = paths[key] + steps
                 count(0 if near else len(steps))

@@ -160,8 +160,10 @@ def _hint_at_weights(columns: Columns, how: Reading) -> None:
                 python = f"sample_weight=data.samples[{name!r}] to BayesianLogisticPCA's fit"
                 how.doubt(
                     f"No two rows are alike, and {show(name)} looks like how often each was seen. "
-                    "As it stands each row counts once. To weight them, pass {}.",
+                    "As it stands each row counts once. To weight them, pass {}. "
+                    "If they are a survey's weights and not counts, use {}.",
                     wording(python, option(sample_weight=name).shell, sample_weight=name),
+                    wording("weight_type='sampling'", "--sampling-weights"),
                 )
 
 

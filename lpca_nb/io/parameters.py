@@ -58,6 +58,7 @@ _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "tol": (lambda v: v is None or _positive(v), "None or a finite number above 0"),
     "max_iter": (lambda v: v is None or _count(v), "None or a whole number, at least 1"),
     "row_effects": (lambda v: isinstance(v, bool | np.bool_), "True or False"),
+    "weight_type": (lambda v: _one_of(v, "frequency", "sampling"), "'frequency' or 'sampling'"),
     "n_splits": (_count, "a whole number, at least 1"),
     "test_size": (lambda v: _positive(v) and v < 1, "a share between 0 and 1, such as 0.1"),
     "n_jobs": (lambda v: v is None or _whole(v) and v != 0, "None or a whole number other than 0"),

@@ -131,7 +131,8 @@ def plot_scores(
     components : pair of int
         The components to draw, counted from 1.
     uncertainty : bool
-        Whether to draw each row's 95% ellipse or interval. This needs a `BayesianLogisticPCA`.
+        Whether to draw each row's 95% ellipse or interval. This needs a `BayesianLogisticPCA`,
+        whose standard deviations are too small, the more so with few columns.
     ax : Axes, optional
         Where to draw: by default on a new figure.
     """

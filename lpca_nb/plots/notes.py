@@ -13,6 +13,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from ..engine.runaway import ran_away
+from ..io.covariates import SAMPLING, effective_rows
 from ..io.messages import listing, option, wording
 from ..penalties import Nuclear
 
@@ -37,7 +38,14 @@ def known_effects(model: Any) -> list[str]:
     return ["offsets", *held]
 
 # %% ../../nbs/support/plots/notes.ipynb #0ea31d95
+_FAR_OUT = np.array([1e12])  # a size at which any penalty that goes flat has done so
+
+
 def _rank_zero(model: Any, where: str) -> str:
+    if not is_bayesian(model) and not model.penalty_.slope(_FAR_OUT, model.lam_).all():
+        text = f"The model has rank 0{where}, offsets only, but the penalty may be to blame. "
+        text += f"{model.penalty_!r} leaves large components free, so they tend to vanish or to "
+        return text + "run away. Try " + option(penalty="gdp") + "."
     text = f"No structure stands out from the noise{where}: the model has rank 0, "
     text += f"{' and '.join(known_effects(model))} only."
     if not is_bayesian(model):
@@ -65,8 +73,14 @@ def _unfinished(model: Any, sigma: Any) -> Iterator[str]:
         text = "The components have run away, so the fit did not converge. They fit cells with "
         yield text + "certainty, and their size is set by the stopping rule. " + cure
     elif not model.converged_:
-        more = wording("Raise max_iter or tol.", "In Python, max_iter allows more of them.")
-        yield f"The fit did not converge in {model.n_iter_} iterations. " + (cure if free else more)
+        text = f"The fit did not converge in {model.n_iter_} iterations. "
+        if free:
+            text += "A row or column that is fitted perfectly has no best score or loading, so its "
+            yield text + "values are set by the stopping rule, and may differ for new rows. " + cure
+        else:
+            yield text + wording(
+                "Raise max_iter or tol.", "In Python, max_iter allows more of them."
+            )
 
 
 def _at_an_end(model: Any) -> Iterator[str]:
@@ -76,12 +90,28 @@ def _at_an_end(model: Any) -> Iterator[str]:
         end = "smallest" if model.lam_ == lams.min() else "largest"
         yield f"The {end} lambda tried was the best: a better one may lie beyond."
 
+# %% ../../nbs/support/plots/notes.ipynb #d1e2b0c3
+_ROUNDING = 1.01  # weights that were scaled and then rounded may claim a little more
+
+
+def _overclaimed(weights: Any) -> Iterator[str]:
+    claimed, effective = weights.sum(), effective_rows(weights)
+    fractional = not np.allclose(weights, weights.round(), rtol=0, atol=1e-6)
+    if fractional and claimed > _ROUNDING * effective:
+        yield (
+            f"The weights are taken as counts of {claimed:,.0f} rows, but they are not whole "
+            f"numbers, and as a survey's weights they are worth {effective:,.0f} rows. Noise may "
+            "then pass for components. For a survey's weights, use " + SAMPLING + "."
+        )
+
 # %% ../../nbs/support/plots/notes.ipynb #25daeb0e
 def remarks(model: Any) -> Iterator[tuple[type[Warning], str]]:
     """Where this fit is not what was asked for, each with its kind of warning."""
     if model.set_aside_:
         names = listing((f"{name!r} ({reason})" for name, reason in model.set_aside_.items()), 8)
         yield UserWarning, f"Columns that do not vary were set aside, with zero loadings: {names}."
+    if getattr(model, "sample_weight_", None) is not None:
+        yield from ((UserWarning, text) for text in _overclaimed(model.sample_weight_))
     sigma = model.singular_values_[model.singular_values_ > 0]
     where = "" if is_bayesian(model) else f" at lambda = {model.lam_:.4g}"
     if len(sigma) < model.n_components_:

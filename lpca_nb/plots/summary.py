@@ -29,9 +29,15 @@ def _selection(model: Any) -> Iterator[str]:
 
 def _effects(model: Any) -> Iterator[str]:
     if model.sample_weight_ is not None:
-        yield f"The rows have weights, which add up to {model.sample_weight_.sum():g}"
+        yield f"The weights stand for {model.sample_weight_.sum():,.0f} rows"
     if model.coef_ is not None:
-        yield "Covariates: " + listing(shorten(model.covariate_levels_), 8)
+        covariates = zip(
+            shorten(model.covariate_levels_), model.covariate_levels_.values(), strict=True
+        )
+        names = (
+            f"{name} ({len(levels)} levels)" if levels else name for name, levels in covariates
+        )
+        yield "Covariates: " + listing(names, 8)
     if effects := " and ".join(known_effects(model)[1:]):
         share = model.effects_deviance_ratio_
         yield f"Before any component, {effects} explain {share:.1%} of the deviance"
