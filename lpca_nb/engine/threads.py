@@ -12,10 +12,26 @@ from functools import cache
 from threading import Lock
 
 from scipy import linalg  # noqa: F401 (loads SciPy's BLAS, so that the controller finds it)
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import LibController, ThreadpoolController
+
+# %% ../../nbs/support/engine/threads.ipynb #f0b62936
+@cache
+def _libraries() -> list[LibController]:
+    return ThreadpoolController().select(user_api="blas").lib_controllers
+
+
+def _is_per_thread(library: LibController) -> bool:
+    return library.internal_api == "mkl" or getattr(library, "threading_layer", "") == "openmp"
+
+
+def _set_threads(library: LibController, number: int) -> None:
+    library.set_num_threads(number)
+    if hasattr(library, "clear_controlling_thread"):  # OpenBLAS, from threadpoolctl 3.8
+        library.clear_controlling_thread()
 
 # %% ../../nbs/support/engine/threads.ipynb #6bd0c14b
-_controller, _lock, _limit = cache(ThreadpoolController), Lock(), ExitStack()
+_lock = Lock()
+_shared_limits = ExitStack()  # closing it lifts the limits that belong to the whole process
 _users, _allowed = 0, 1
 
 
@@ -23,18 +39,27 @@ _users, _allowed = 0, 1
 def one_thread() -> Iterator[None]:
     """Run linear algebra on a single thread."""
     global _users, _allowed
+    own_limits = ExitStack()
     with _lock:
         if not _users:
-            limit = _limit.enter_context(_controller().limit(limits=1, user_api="blas"))
-            _allowed = limit.get_original_num_threads()["blas"] or 1
+            _allowed = min((library.num_threads or 1 for library in _libraries()), default=1)
+        for library in _libraries():
+            before = library.num_threads
+            if before == 1:
+                continue  # whoever set this limit will lift it
+            _set_threads(library, 1)
+            if library.num_threads != before:
+                limits = own_limits if _is_per_thread(library) else _shared_limits
+                limits.callback(_set_threads, library, before)
         _users += 1
     try:
         yield
     finally:
         with _lock:
+            own_limits.close()
             _users -= 1
             if not _users:
-                _limit.close()
+                _shared_limits.close()
 
 
 def allowed_threads() -> int:

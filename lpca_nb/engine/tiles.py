@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from .progress import tick
-from .threads import allowed_threads
+from .threads import allowed_threads, one_thread
 from ..table import Array, Table
 
 # %% ../../nbs/support/engine/tiles.ipynb #c171aef2
@@ -33,7 +33,8 @@ def over_bands(table: Table, work: Callable[[slice], Any]) -> list:
     if (threads := min(allowed_threads(), n, _MOST_THREADS)) == 1:
         return [work(band) for band in bands]
     with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(work, bands))
+        # Where the limit is per thread, a new thread starts without one.
+        return list(pool.map(one_thread()(work), bands))
 
 # %% ../../nbs/support/engine/tiles.ipynb #2efe20a3
 # Linux's allocator hands freed memory back to the system unless it has seen a larger block
