@@ -16,7 +16,16 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from scipy import sparse
 
-from lpca_nb import GDP, LogisticPCA, LogisticPCACV, Nuclear, load_cna, load_votes, plots
+from lpca_nb import (
+    GDP,
+    BayesianLogisticPCA,
+    LogisticPCA,
+    LogisticPCACV,
+    Nuclear,
+    load_cna,
+    load_votes,
+    plots,
+)
 from lpca_nb.plots.names import shorten
 from lpca_nb.plots.style import COLOURS
 
@@ -384,3 +393,34 @@ matplotlib.use("agg")
 assert plot_data([[0, 1]]).images
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+AGE, TWICE = np.arange(30.0) % 7, np.full(30, 2.0)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    "form",
+    [
+        {"sample_weight": 2},
+        {"sample_weight": np.array(2)},
+        {"sample_weight": ["2"] * 30},
+        {"sample_weight": pd.Series(2, X.index, "Int64")},
+        {"covariates": {"age": AGE}},
+        {"covariates": {"age": pd.Series(AGE, X.index)}},
+        {"covariates": list(AGE)},
+        {"covariates": sparse.coo_matrix(AGE[:, None])},
+    ],
+)
+def test_calibration_takes_weights_and_covariates_in_every_form_that_fit_does(form):
+    plain, points = {"covariates": AGE, "sample_weight": TWICE}, []
+    for known in plain, plain | form:
+        model = BayesianLogisticPCA(1).fit(X, **known)
+        ax = draw(plots.plot_calibration, model, X, test_size=0.3, random_state=0, **known)
+        points.append(ax.lines[0].get_data())
+    np.testing.assert_allclose(*points)
+
+
+def test_calibration_refuses_weights_for_a_model_that_takes_none():
+    with pytest.raises(ValueError, match="Only a BayesianLogisticPCA takes sample_weight"):
+        draw(plots.plot_calibration, fitted(X, 1), X, sample_weight=2)

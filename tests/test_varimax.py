@@ -112,3 +112,13 @@ def test_a_later_fit_leaves_the_rotated_model_whole():
 def test_an_unfitted_model_is_refused():
     with pytest.raises(ValueError, match="fitted"):
         varimax(LogisticPCA())
+
+
+def test_a_rotated_model_takes_its_arguments_as_the_model_does():
+    age = np.arange(len(X)) % 7
+    model = BayesianLogisticPCA().fit(X, covariates=age)
+    rotated = varimax(model)
+    for method in "transform", "predict_proba", "infer_rows":
+        call = getattr(rotated, method)
+        np.testing.assert_equal(call(X, age), call(X, covariates=age))
+    assert list(rotated.get_feature_names_out(X.columns)) == list(model.get_feature_names_out())

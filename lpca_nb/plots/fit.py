@@ -7,6 +7,7 @@ __all__ = ['plot_scree', 'plot_convergence', 'plot_selection', 'plot_calibration
 
 # %% ../../nbs/support/plots/fit.ipynb #e0568fca
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,11 @@ from sklearn.base import clone
 
 from ..engine.seeds import generator
 from ..estimator import LogisticPCA
+from ..io.covariates import check_weights
 from ..io.frames import check_table
 from ..io.parameters import check_parameters
 from .labels import add_legend
-from .notes import known_effects
+from .notes import is_bayesian, known_effects
 from .points import count_components, draw_nothing, get_axes
 from .style import COLOURS
 from ..table import MISSING, ONE, Array, Table
@@ -146,6 +148,13 @@ def _values(table: Table) -> Any:
     return sparse.csr_array((values[codes.data], codes.indices, codes.indptr), shape=codes.shape)
 
 
+def _in_rows(covariates: Any) -> Any:
+    """The covariates in a form from which a slice takes rows."""
+    if sparse.issparse(covariates):
+        return covariates.toarray()
+    return pd.DataFrame(covariates) if isinstance(covariates, Mapping) else covariates
+
+
 def _rows(table: Any, rows: slice) -> Any:
     return table.iloc[rows] if hasattr(table, "iloc") else table[rows]
 
@@ -240,12 +249,15 @@ def plot_calibration(
     extras = {name: extra for name, extra in given.items() if extra is not None}
     if "covariates" in known_effects(model) and covariates is None:
         raise ValueError("The model was fitted with covariates: pass them as covariates=.")
-    table = check_table(X).table
+    if extras and not is_bayesian(model):
+        raise ValueError(f"Only a BayesianLogisticPCA takes {' and '.join(extras)}.")
+    data = check_table(X)
+    table, row_weights = data.table, check_weights(sample_weight, X, data.sample_names)
     values = _values(train := _hide(table, test_size, random_state))
     named = isinstance(X, pd.DataFrame) and not sparse.issparse(values)  # to match the covariates
     refit = _refit(model, pd.DataFrame(values, X.index) if named else values, extras)
-    predicted, observed, row = _hidden_cells(refit, values, table, train, covariates)
-    weight = np.ones(len(row)) if sample_weight is None else np.asarray(sample_weight, float)[row]
+    predicted, observed, row = _hidden_cells(refit, values, table, train, _in_rows(covariates))
+    weight = row_weights[row]
     predicted, observed, weight = predicted[weight > 0], observed[weight > 0], weight[weight > 0]
     band = _bands(predicted)
     total, squares = np.bincount(band, weight), np.bincount(band, weight**2)

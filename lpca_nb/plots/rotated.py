@@ -41,26 +41,26 @@ class Rotated:
             raise AttributeError(f"A rotated model has no {name!r}. The original is its .model.")
         return getattr(self.model, name)
 
-    def transform(self, X: Any, **known: Any) -> Any:
-        """The rotated scores of the rows of `X`. Pass `covariates=` if the model has them."""
-        scores = self.model.transform(X, **known)
+    def transform(self, X: Any, *args: Any, **kwargs: Any) -> Any:
+        """The rotated scores of the rows of `X`. The arguments are the model's own."""
+        scores = self.model.transform(X, *args, **kwargs)
         rotated = np.asarray(scores) @ self.rotation_
         return self._into(scores, rotated) if isinstance(scores, pd.DataFrame) else rotated
 
-    def infer_rows(self, X: Any, **known: Any) -> Any:
+    def infer_rows(self, X: Any, *args: Any, **kwargs: Any) -> Any:
         """A Bayesian model's `infer_rows` for `X`, with the scores and their spread rotated."""
-        rows = self.model.infer_rows(X, **known)
+        rows = self.model.infer_rows(X, *args, **kwargs)
         rows.scores = rows.scores @ self.rotation_
         rows.scores_std = np.sqrt(rows.scores_std**2 @ self.rotation_**2)
         return rows
 
-    def predict_proba(self, X: Any, **known: Any) -> Array:
+    def predict_proba(self, X: Any, *args: Any, **kwargs: Any) -> Array:
         """The probability of a 1 in every cell of `X`, which no rotation changes."""
-        return self.model.predict_proba(X, **known)
+        return self.model.predict_proba(X, *args, **kwargs)
 
-    def get_feature_names_out(self) -> Array:
-        """The names of the score columns: PC1, PC2, and so on."""
-        return self.model.get_feature_names_out()
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """The names of the score columns: PC1, PC2, and so on. `input_features` is only checked."""
+        return self.model.get_feature_names_out(input_features)
 
     def scores_frame(self) -> pd.DataFrame:
         """The rotated scores, with a row for each sample."""
@@ -115,6 +115,5 @@ def varimax(model: Any) -> Rotated:
     T = T[:, np.argsort(-(sigma**2) @ T**2, kind="stable")]
     largest = np.abs(V @ T).round(9).argmax(axis=0)  # rounded, so that a tie goes to the first
     rotation[:R, :R] = T * np.sign((V @ T)[largest, range(R)])
-    return Rotated(
-        copy(model), rotation
-    )  # a copy, so that a later fit of the model leaves it whole
+    # A copy, so that a later fit of the model leaves it whole.
+    return Rotated(copy(model), rotation)
