@@ -20,7 +20,8 @@ _INTERRUPTED = 128 + signal.SIGINT  # the shells' convention
 
 
 def _interrupted() -> int:
-    print("lpca-nb: error: Interrupted.", file=sys.stderr, flush=True)
+    if sys.stderr is not None:  # not by `tell`, whose import may be what was interrupted
+        print("lpca-nb: error: Interrupted.", file=sys.stderr, flush=True)
     return _INTERRUPTED
 
 

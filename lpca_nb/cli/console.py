@@ -11,21 +11,29 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import TextIO
 
-from ..io.messages import for_shell
+from ..io.messages import for_shell, printable
 
 # %% ../../nbs/support/cli/console.ipynb #3ed0786a
+def _print(lines: list[str], stream: TextIO | None) -> None:
+    if stream is None:  # print would take this to mean standard output
+        return
+    try:
+        print(*map(printable, lines), sep="\n", file=stream, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
 def say(text: object) -> None:
     """Print a report at once."""
-    try:
-        print(for_shell(text), flush=True)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    _print(for_shell(text).split("\n"), sys.stdout)
 
 
 def tell(kind: str, problem: object) -> None:
     """Print an error or a warning."""
-    print(f"lpca-nb: {kind}:", *_plain(problem).splitlines(), file=sys.stderr, flush=True)
+    line = " ".join(_plain(problem).splitlines())
+    _print([f"lpca-nb: {kind}: {line}"], sys.stderr)
 
 
 def _plain(problem: object) -> str:

@@ -6,6 +6,7 @@
 __all__ = ['progress_bar', 'tick']
 
 # %% ../../nbs/support/engine/progress.ipynb #addab05f
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -21,6 +22,8 @@ def progress_bar(progress: bool | str, total: int | None = None, unit: str = "st
     """A tqdm bar. True always shows it; "auto" waits, and needs a terminal or a notebook."""
     from tqdm.auto import tqdm  # in a notebook this loads ipywidgets
 
+    if sys.stderr is None:  # as under pythonw, or in a program with no console
+        progress = False
     disable, delay = (None, _PATIENCE) if progress == "auto" else (not progress, 0)
     options = {"total": total, "unit": f" {unit}s", "leave": False, "miniters": 0}
     with tqdm(disable=disable, delay=delay, **options) as bar:

@@ -12,6 +12,8 @@ from collections.abc import Iterable
 from itertools import accumulate
 from typing import Any
 
+from ..io.messages import printable
+
 # %% ../../nbs/support/plots/names.ipynb #17c6360a
 _WIDTH = 40  # two such names fit side by side in a summary
 _LEAST = 20  # a shorter opening, such as "I do not", may hold the meaning
@@ -75,9 +77,10 @@ def _tell_apart(names: list[str], short: str) -> list[str]:
 
 
 def shorten(names: Iterable[Any]) -> list[str]:
-    """Each name on one line of at most 40 characters. Different names stay different."""
+    """Each name on one printable line of at most 40 characters. Different names stay different."""
     parts = (name if isinstance(name, tuple) else [name] for name in names)
-    full = [" ".join(" ".join(map(str, part)).split()) for part in parts]
+    texts = (" ".join(map(str, part)) for part in parts)
+    full = [printable(" ".join(text.split())) for text in texts]
     if all(len(name) <= _WIDTH for name in full):
         return full
     short = {name: _clip(rest, _WIDTH) for name, rest in zip(full, _drop_shared(full), strict=True)}
