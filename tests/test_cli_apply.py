@@ -12,6 +12,7 @@ from scipy.io import mmwrite
 
 from lpca_nb import BayesianLogisticPCA, LogisticPCA, load_model, simulate
 from lpca_nb.cli import apply
+from lpca_nb.cli.folder import ResultsFolder
 
 pytestmark = pytest.mark.usefixtures("in_a_folder", "no_plots")
 
@@ -189,3 +190,9 @@ def test_the_probabilities_are_never_all_in_memory(run, monkeypatch):
     monkeypatch.setattr(apply, "write_probabilities", measured)
     run("apply model.npz new.mtx --out new")
     assert read("new/probabilities.csv").shape == (500, 1000) and peaks[0] < 500 * 1000 * 8 / 2
+
+
+def test_results_are_made_in_a_folder_with_ordinary_rights(tmp_path):
+    """On Windows, a file keeps the rights of the folder in which it was made."""
+    with ResultsFolder(tmp_path / "out", "apply", [], []).replacing() as stage:
+        assert stage.stat().st_mode == (tmp_path / "out").stat().st_mode

@@ -8,8 +8,8 @@ __all__ = ['ResultsFolder']
 # %% ../../nbs/support/cli/folder.ipynb #028212d8
 import hashlib
 import os
+import secrets
 import shutil
-import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -39,7 +39,10 @@ def _stage(out: Path) -> Iterator[Path]:
     made = [folder for folder in (out, *out.parents) if not os.path.lexists(folder)]
     try:
         out.mkdir(parents=True, exist_ok=True)
-        stage = Path(tempfile.mkdtemp(prefix=".lpca-nb-", dir=out))
+        # Not mkdtemp: its folder is for the owner only, and on Windows the files that are made
+        # in it keep those rights when they move out.
+        stage = out / f".lpca-nb-{secrets.token_hex(4)}"
+        stage.mkdir()
         try:
             yield stage
         finally:
