@@ -116,3 +116,59 @@ def test_a_failed_write_leaves_no_partial_file(tmp_path):
     with pytest.raises(TypeError):
         course._write_new(tmp_path / "a.ipynb", "not bytes")
     assert not (tmp_path / "a.ipynb").exists()
+
+
+def files(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def edit(path, change):
+    notebook = nbformat.read(path, as_version=4)
+    change(notebook)
+    nbformat.write(notebook, path)
+
+
+@pytest.mark.parametrize("student", [False, True])
+def test_a_copy_in_which_every_notebook_was_edited_is_still_the_same_course(tmp_path, student):
+    copy_course(tmp_path, student)
+    for path in tmp_path.rglob("*.ipynb"):
+        edit(path, lambda notebook: notebook.update(cells=[nbformat.v4.new_code_cell("mine")]))
+    nbformat.write(nbformat.v4.new_notebook(), tmp_path / "01_binary_data.ipynb")
+    (tmp_path / "04_penalties.ipynb").unlink()
+    assert copy_course(tmp_path, student).copied == ("04_penalties.ipynb",)
+
+
+@pytest.mark.parametrize("metadata", [{}, {"lpca_nb_course": "another"}], ids=["0.1.0", "later"])
+def test_a_copy_of_another_version_is_refused_and_left_as_it_is(tmp_path, metadata):
+    copy_course(tmp_path)
+    for path in tmp_path.rglob("*.ipynb"):
+        edit(path, lambda notebook: notebook.update(metadata=metadata))
+    (tmp_path / "13_averaging.ipynb").unlink()
+    before = files(tmp_path)
+    with pytest.raises(FileExistsError, match="another version"):
+        copy_course(tmp_path)
+    assert files(tmp_path) == before
+
+
+def test_a_change_to_the_course_changes_its_stamp(tmp_path):
+    stamps = []
+    for name, text in {"old": b"a\nb", "windows": b"a\r\nb", "new": b"a\nc"}.items():
+        (tmp_path / name / "docs").mkdir(parents=True)
+        (tmp_path / name / "docs" / "page.md").write_bytes(text)
+        stamps.append(course._checksum(tmp_path / name))
+    assert stamps[0] == stamps[1] != stamps[2]
+
+
+def test_a_teachers_copy_does_not_pass_for_a_students(tmp_path):
+    copy_course(tmp_path)
+    (tmp_path / "04_penalties.ipynb").unlink()
+    before = files(tmp_path)
+    with pytest.raises(FileExistsError, match=r"solutions in 0\d_"):
+        copy_course(tmp_path, student=True)
+    assert files(tmp_path) == before
+
+
+def test_a_folder_of_the_users_own_files_is_no_copy_of_the_course(tmp_path):
+    nbformat.write(nbformat.v4.new_notebook(), tmp_path / "index.ipynb")
+    (tmp_path / "LICENSE").write_text("mine")
+    assert set(copy_course(tmp_path).kept) == {"index.ipynb", "LICENSE"}

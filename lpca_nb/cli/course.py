@@ -6,6 +6,7 @@
 __all__ = ['LINK', 'originals', 'place', 'target', 'relink', 'prepare', 'CourseCopy', 'copy_course', 'run']
 
 # %% ../../nbs/support/cli/course.ipynb #ce4499a7
+import hashlib
 import json
 import os
 import posixpath
@@ -14,11 +15,14 @@ import shlex
 from argparse import Namespace
 from collections.abc import Container
 from dataclasses import dataclass
+from functools import cache
 from importlib.resources import files
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 from .console import say
+from ..io.messages import listing
 
 # %% ../../nbs/support/cli/course.ipynb #22dbe1a8
 def _root() -> Path:
@@ -81,6 +85,22 @@ def _without_make(text: str) -> str:
     return _BLOCK.sub(lambda block: "" if _MAKE.search(block[0]) else block[0], text)
 
 # %% ../../nbs/support/cli/course.ipynb #9ae44a93
+_STAMP = "lpca_nb_course"
+
+
+@cache
+def _checksum(root: Path) -> str:
+    checksum = hashlib.sha256()
+    for name in originals(root):
+        content = (root / name).read_bytes()
+        checksum.update(content.replace(b"\r\n", b"\n"))  # git may change line ends on Windows
+    return checksum.hexdigest()[:16]
+
+
+def _is_solution(cell: dict[str, Any]) -> bool:
+    return "solution" in cell["metadata"].get("tags", [])
+
+
 def prepare(root: Path, name: str, copied: Container[str], student: bool) -> bytes:
     """What the copy of one file holds."""
     content = (root / name).read_bytes()
@@ -95,9 +115,35 @@ def prepare(root: Path, name: str, copied: Container[str], student: bool) -> byt
             source = relink(_without_make(source), name, copied)
         else:
             source = re.sub(r"^#\|.*\n?", "", source, flags=re.MULTILINE)
-        if source.strip() and not (student and "solution" in cell["metadata"].get("tags", [])):
+        if source.strip() and not (student and _is_solution(cell)):
             cells.append(cell | {"source": source.splitlines(keepends=True)})
+    notebook["metadata"][_STAMP] = _checksum(root)
     return (json.dumps(notebook | {"cells": cells}, indent=1, ensure_ascii=False) + "\n").encode()
+
+# %% ../../nbs/support/cli/course.ipynb #d68f6643
+def _check_same_course(directory: Path, names: list[str], student: bool, stamp: str) -> None:
+    stamps, solved = {}, []
+    for name in [place(name) for name in names if name.endswith(".ipynb")]:
+        try:
+            notebook = json.loads((directory / name).read_bytes())
+            stamps[name] = notebook["metadata"].get(_STAMP)
+            if any(map(_is_solution, notebook["cells"])):
+                solved.append(name)
+        except (OSError, ValueError, KeyError, TypeError, AttributeError):
+            continue  # it is absent, or it is not a notebook
+    found = {other for other in stamps.values() if isinstance(other, str)}
+    # A folder of the user's own may well have an index.ipynb, but not one of our chapters.
+    has_chapters = any(name[0].isdigit() for name in stamps)
+    if found - {stamp} or (has_chapters and not found):
+        raise FileExistsError(
+            f"{str(directory)!r} holds another version of the course, and the two would be mixed. "
+            "Nothing was copied. Choose a new folder, and move your own work there."
+        )
+    if student and solved:
+        raise FileExistsError(
+            f"{str(directory)!r} cannot become a student's copy: there are solutions in "
+            f"{listing(solved, 3)}. Nothing was copied. Choose a new folder, or move those files."
+        )
 
 # %% ../../nbs/support/cli/course.ipynb #585c2f53
 @dataclass(frozen=True, repr=False)
@@ -134,7 +180,9 @@ def _write_new(path: Path, content: bytes) -> bool:
 def copy_course(directory: str | os.PathLike[str], student: bool = False) -> CourseCopy:
     """Copy the notebooks and look-up pages to `directory`, and never overwrite a file.
 
-    With `student=True` the solutions are left out. Print the result for a report.
+    With `student=True` the solutions are left out. Print the result for a report. It is a
+    `FileExistsError` if the folder holds another version of the course, or solutions that
+    `student` would leave out.
     """
     directory, root = Path(os.path.expanduser(directory)), _root()
     names = [name for name in originals(root) if name != "docs/contributing.md"]
@@ -142,6 +190,7 @@ def copy_course(directory: str | os.PathLike[str], student: bool = False) -> Cou
     for folder in folders:
         if folder.exists() and not folder.is_dir():
             raise NotADirectoryError(f"Cannot copy the course: {folder} is a file, not a folder.")
+    _check_same_course(directory, names, student, _checksum(root))
     for folder in folders:
         folder.mkdir(parents=True, exist_ok=True)
     copied: list[str] = []
