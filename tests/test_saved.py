@@ -13,11 +13,23 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import sparse
+from sklearn import config_context, get_config
 from sklearn.base import BaseEstimator, clone
 from sklearn.exceptions import NotFittedError
+from sklearn.model_selection import GridSearchCV
 from tables import two_components
 
-from lpca_nb import GDP, SCAD, LogisticPCA, LogisticPCACV, Lq, load_model, plot_selection
+from lpca_nb import (
+    GDP,
+    SCAD,
+    BayesianLogisticPCA,
+    LogisticPCA,
+    LogisticPCACV,
+    Lq,
+    load_model,
+    plot_selection,
+    varimax,
+)
 from lpca_nb.cli import main
 from lpca_nb.links import PROBIT
 
@@ -247,3 +259,29 @@ def test_a_pickle_is_not_opened(path):
     path.write_bytes(pickle.dumps(load_model(path)))
     with pytest.raises(ValueError, match="pickle.load"):
         load_model(path)
+
+
+def test_a_model_from_a_pickle_of_the_first_release_can_be_saved():
+    model = LogisticPCACV(n_splits=1, random_state=0).fit(X)
+    for name in "feature_deviance_ratio_", "feature_counts_", "sample_counts_", "cv_null_error_":
+        delattr(model, name)
+    assert_same(again(model), model)
+
+
+def test_a_search_with_covariates_gives_a_model_that_is_saved_with_its_requests():
+    known = pd.DataFrame({"age": np.arange(60) % 7, "batch": ["a", "b"] * 30}, FRAME.index)
+    weights, grid = 1 + np.arange(60) % 2, {"row_effects": [False, True]}
+    with config_context(enable_metadata_routing=True):
+        model = BayesianLogisticPCA().set_fit_request(covariates=True, sample_weight="counts")
+        model.set_score_request(covariates=True, sample_weight=False)
+        search = GridSearchCV(model, grid, cv=2, error_score="raise")
+        best = search.fit(FRAME, covariates=known, counts=weights).best_estimator_
+    assert np.isfinite(search.cv_results_["mean_test_score"]).all()
+
+    loaded = again(varimax(again(best))).model  # with routing off
+    assert not get_config()["enable_metadata_routing"]
+    assert repr(loaded.get_metadata_routing()) == repr(model.get_metadata_routing())
+    assert_same(loaded.transform(FRAME, known), best.transform(FRAME, known))
+    with config_context(enable_metadata_routing=True):
+        repeated = GridSearchCV(loaded, grid, cv=2).fit(FRAME, covariates=known, counts=weights)
+    assert repeated.best_score_ == search.best_score_

@@ -16,6 +16,7 @@ from uuid import UUID
 
 import numpy as np
 import pandas as pd
+from sklearn import config_context
 
 from ..table import Array
 
@@ -35,17 +36,9 @@ _STREAMS = "MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64"
 
 
 def _class(name: str) -> Any:
+    if name not in _CLASSES:
+        raise ValueError(f"{name!r} is not one of lpca_nb's classes")
     return getattr(import_module(f"lpca_nb.{_CLASSES[name]}"), name)
-
-
-def _build(name: str, state: dict[str, Any]) -> Any:
-    """A dataclass goes through its own checks. An estimator gets its attributes back."""
-    cls: Any = _class(name)
-    if is_dataclass(_class(name)):
-        return cls(**state)
-    thing = cls.__new__(cls)
-    thing.__setstate__(state)
-    return thing
 
 
 def _stream(state: dict[str, Any]) -> Any:
@@ -59,6 +52,35 @@ def _random_state(state: dict[str, Any]) -> np.random.RandomState:
     random_state.set_state(state)
     return random_state
 
+# %% ../../nbs/support/io/encoding.ipynb #45dd9594
+_ROUTED = "fit", "transform", "inverse_transform", "predict_proba", "score"
+
+
+def _state(thing: Any) -> dict[str, Any]:
+    """The attributes from which `_build` makes `thing` again."""
+    if is_dataclass(thing):
+        return {field.name: getattr(thing, field.name) for field in fields(thing)}
+    state = dict(vars(thing))
+    if state.pop("_metadata_request", None) is not None:
+        routing = thing.get_metadata_routing()
+        requests = {method: getattr(routing, method).requests for method in _ROUTED}
+        state["_requests"] = {method: asked for method, asked in requests.items() if asked}
+    return state
+
+
+def _build(name: str, state: dict[str, Any]) -> Any:
+    """A dataclass goes through its own checks. An estimator gets its attributes back."""
+    cls: Any = _class(name)
+    if is_dataclass(_class(name)):
+        return cls(**state)
+    requests = state.pop("_requests", {})
+    thing = cls.__new__(cls)
+    thing.__setstate__(state)
+    with config_context(enable_metadata_routing=True):  # or the setters refuse
+        for method, asked in requests.items():
+            getattr(thing, f"set_{method}_request")(**asked)
+    return thing
+
 # %% ../../nbs/support/io/encoding.ipynb #4d413268
 def _cells(values: Any) -> Any:
     """The cells of a column or an index: an array if NumPy can hold them, or else a list."""
@@ -71,10 +93,14 @@ def _dtype(values: Any) -> Any:
 
 
 def _index(cells: Any, dtype: Any, name: Any) -> pd.Index:
+    if isinstance(cells, np.ndarray) and str(cells.dtype) != str(dtype):  # pandas would convert
+        raise ValueError(f"a column of {dtype} holds {cells.dtype} values")
     return pd.Index(cells, dtype=dtype, name=name, tupleize_cols=False)
 
 
 def _frame(index: pd.Index, names: pd.Index, columns: list[pd.Index]) -> pd.DataFrame:
+    if any(len(column) != len(index) for column in columns):  # pandas would pad or cut them
+        raise ValueError("the columns of a frame do not fit its rows")
     series = {j: pd.Series(column, dtype=column.dtype) for j, column in enumerate(columns)}
     return pd.DataFrame(series, pd.RangeIndex(len(index))).set_axis(index).set_axis(names, axis=1)
 
@@ -152,14 +178,16 @@ def encode(value: Any, place: str, arrays: dict[str, Array]) -> Any:
     if kind is list:
         return [encode(item, place, arrays) for item in value]
     if kind.__name__ in _CLASSES and kind is _class(kind.__name__):
-        names = [field.name for field in fields(value)] if is_dataclass(value) else vars(value)
-        state = {n: encode(getattr(value, n), f"{place}.{n}".lstrip("."), arrays) for n in names}
+        state = {
+            name: encode(item, f"{place}.{name}".lstrip("."), arrays)
+            for name, item in _state(value).items()
+        }
         return {"class": kind.__name__, "attributes": state}
     for name, (holds, parts, _) in _KINDS.items():
         if isinstance(value, holds):
             return {name: encode(parts(value), place, arrays)}
     raise ValueError(
-        f"{f'Its {place} holds' if place else 'It is'} a {kind.__name__}, which is not one of "
+        f"{f'its {place} holds' if place else 'it is'} a {kind.__name__}, which is not one of "
         "lpca_nb's own classes or a plain value, and the file holds no code."
     )
 
