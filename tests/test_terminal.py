@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 from command import TABLE
 
-from lpca_nb import BayesianLogisticPCA, LogisticPCA, LogisticPCACV, read_binary
+from lpca_nb import BayesianLogisticPCA, LogisticPCA, LogisticPCACV, plot_scores, read_binary
 from lpca_nb.cli import command, main
 from lpca_nb.cli.console import say, tell
 from lpca_nb.engine import progress
@@ -54,6 +54,8 @@ def test_summaries_reports_and_warnings_in_python():
         lambda model: model.transform(LOUD.assign(**{LOUD.columns[0]: CODES}), BATCH),
         lambda model: model.transform(LOUD, BATCH + "new"),
         lambda model: model.transform(LOUD),
+        lambda model: model.transform(LOUD.iloc[:, 1:], BATCH),
+        lambda model: plot_scores(model, BATCH.iloc[1:]),
     ],
 )
 def test_errors_in_python(mistake):

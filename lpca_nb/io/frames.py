@@ -25,7 +25,7 @@ from lpca_nb.io.codes import (
     key_of,
     learn_coding,
 )
-from .messages import show
+from .messages import printable, show
 from ..table import MISSING, ONE, UNKNOWN, ZERO, Array, Table, encode
 
 # %% ../../nbs/support/io/frames.ipynb #e55af94a
@@ -240,7 +240,9 @@ def check_table(X: Any) -> Checked:
 
 # %% ../../nbs/support/io/frames.ipynb #9e9a0e29
 def _listed(title: str, names: pd.Index) -> str:
-    lines = [f"- {name}\n" for name in sorted(map(str, names))[:5]] + ["- ...\n"] * (len(names) > 5)
+    lines = [f"- {printable(name)}\n" for name in sorted(map(str, names))[:5]]
+    if len(names) > 5:
+        lines.append("- ...\n")
     return f"{title}:\n{''.join(lines)}" if lines else ""
 
 

@@ -18,6 +18,7 @@ from matplotlib.text import Annotation, Text
 from matplotlib.transforms import IdentityTransform
 from scipy.ndimage import maximum_filter
 
+from ..io.messages import show
 from .names import shorten
 from .style import COLOURS, GREY
 from ..table import Array
@@ -45,7 +46,7 @@ def match_labels(labels: Any, names: pd.Index) -> Any:
             if not known.all() or not index.is_unique:
                 name = index[index.duplicated()][0] if known.all() else names[~known][0]
                 raise ValueError(
-                    f"labels needs exactly one entry named '{name}'. "
+                    f"labels needs exactly one entry named {show(name)}. "
                     "To match by position instead, pass labels.to_numpy()."
                 )
             labels = labels.reindex(names)
