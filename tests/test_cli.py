@@ -5,7 +5,6 @@ import os
 import re
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
 import matplotlib as mpl
@@ -376,11 +375,13 @@ def test_the_results_are_written_when_nobody_reads_the_output():
 
 @pytest.mark.parametrize("out", ["in.csv/below", "x" * 300, "loop", "loop/below", "locked/a/b"])
 def test_a_folder_that_cannot_be_written_is_refused_before_the_file_is_read(out, run, monkeypatch):
-    def refuse(prefix, dir):
-        raise PermissionError(13, "Permission denied", f"{dir}/{prefix}abc")
+    def refuse(path, *args, mkdir=Path.mkdir, **kwargs):
+        if path.name.startswith(".lpca-nb"):
+            raise PermissionError(13, "Permission denied", str(path))
+        mkdir(path, *args, **kwargs)
 
     Path("loop").symlink_to("loop")
-    monkeypatch.setattr(tempfile, "mkdtemp", refuse)  # permissions do not stop root
+    monkeypatch.setattr(Path, "mkdir", refuse)  # permissions do not stop root
     printed, err = run(f"fit in.csv --out {out}", 1)
     assert f"Cannot write to {out!r}: " in err and ".lpca-nb" not in err and not printed
     assert sorted(os.listdir()) == ["in.csv", "loop"]
