@@ -1,18 +1,23 @@
-"""Write the fixtures in this folder. Only the released commit can do that:
+"""Pin a release: write its fixtures to a new folder here, named VERSION-COMMIT.
 
-git worktree add ../released f8d3bf9
-PYTHONPATH=../released .venv/bin/python tests/release/make_fixtures.py
+Only the released commit can do that, so run this with a checkout of it on PYTHONPATH:
+
+git worktree add ../released COMMIT
+PYTHONPATH=../released:tests .venv/bin/python tests/release/make_fixtures.py
 """
 
 import ast
 import importlib
+import io
 import json
 import lzma
 import pickle
 import re
 import shutil
+import subprocess
 import tempfile
 import warnings
+from configparser import ConfigParser
 from importlib.metadata import version
 from pathlib import Path
 
@@ -20,11 +25,26 @@ import numpy as np
 import pandas as pd
 import scipy.io
 from interface import describe, describe_flags
+from make_readings import readings
+from make_runs import runs
 from scipy import sparse
 
 import lpca_nb
-from lpca_nb import GDP, SCAD, LogisticPCA, LogisticPCACV, Lq, cli, read_binary, simulate
-from lpca_nb.course import copy_course
+from lpca_nb import (
+    GDP,
+    SCAD,
+    BayesianLogisticPCA,
+    LogisticPCA,
+    LogisticPCACV,
+    Lq,
+    cli,
+    read_binary,
+    simulate,
+    varimax,
+)
+from lpca_nb.cli.arguments import make_parser
+from lpca_nb.cli.course import copy_course
+from lpca_nb.io.encoding import _CLASSES as SAVED_CLASSES
 
 HERE, RELEASE = Path(__file__).parent, Path(lpca_nb.__file__).parents[1]
 
@@ -40,16 +60,54 @@ def chapters(scratch):
 
 def promised_names(code):
     """The documented names, the exports of the chapters' modules, and what the chapters import."""
-    modules = ["lpca_nb", "lpca_nb.widgets", "lpca_nb.cli"]
+    modules = ["lpca_nb", "lpca_nb.widgets"]
     for path in RELEASE.glob("nbs/*.ipynb"):
         exported = re.findall(r'"#\| default_exp (\w+)', path.read_text(encoding="utf-8"))
         modules += [f"lpca_nb.{name}" for name in exported]
     names = {(m, name) for m in modules for name in importlib.import_module(m).__all__}
+    names.add(("lpca_nb.cli", "main"))
     for cells in code.values():
         for node in ast.walk(ast.parse("\n".join(cells))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("lpca_nb"):
                 names |= {(node.module, alias.name) for alias in node.names}
     return sorted(names)
+
+
+class ClassFinder(pickle.Unpickler):
+    """Notes the classes of the library that a pickle names."""
+
+    def __init__(self, content):
+        super().__init__(io.BytesIO(content))
+        self.found = set()
+
+    def find_class(self, module, name):
+        if module.startswith("lpca_nb"):
+            self.found.add((module, name))
+        return super().find_class(module, name)
+
+
+def stored_classes(pickles):
+    """The classes that pickles and saved models name."""
+    names = {(f"lpca_nb.{module}", name) for name, module in SAVED_CLASSES.items()}
+    for case in [*pickles["models"].values(), *pickles["objects"].values()]:
+        finder = ClassFinder(case["pickle"])
+        finder.load()
+        names |= finder.found
+    return sorted(names)
+
+
+def describe_names(code, pickles):
+    found = {}
+    for module, name in stored_classes(pickles):
+        # No program calls these classes, so they need only be found. But programs do use the
+        # members of those that `varimax` and `read_binary` return.
+        found[f"{module}:{name}"] = {}
+        if name in ("Rotated", "FileDataset"):
+            members = describe(getattr(importlib.import_module(module), name))["members"]
+            found[f"{module}:{name}"] = {"members": {member: {} for member in members}}
+    for module, name in promised_names(code):
+        found[f"{module}:{name}"] = describe(getattr(importlib.import_module(module), name))
+    return found
 
 
 def tables():
@@ -73,8 +131,44 @@ def tables():
     }
 
 
+def record(model, X, rows, fit_arguments=None, covariates=None):
+    """A fitted model as a pickle and as a saved file, with what it makes of the new `rows`."""
+    given = {} if covariates is None else {"covariates": covariates}
+    saved = io.BytesIO()
+    model.save(saved)
+    found = {
+        "pickle": pickle.dumps(model),
+        "saved": saved.getvalue(),
+        "X": X,
+        "fit arguments": fit_arguments or {},
+        "rows": rows,
+        "row arguments": given,
+        "attributes": {
+            key: value
+            for key, value in vars(model).items()
+            if key.endswith("_") and key not in ("path_", "penalty_")
+        },
+        "transform": model.transform(rows, **given),
+        "predict_proba": model.predict_proba(rows, **given),
+        "scores_frame": model.scores_frame(),
+        "loadings_frame": model.loadings_frame(),
+        "summary": model.summary(),
+    }
+    if hasattr(model, "get_params"):  # a rotated model is no estimator
+        found["params"] = repr(model.get_params())
+        found["score"] = model.score(rows, **given)
+    if hasattr(model, "scores_std_"):
+        found["infer_rows"] = dict(model.infer_rows(rows, **given))
+    return found
+
+
+def new_rows(X, form):
+    """Some rows of `X`, with the columns in another order if they have names."""
+    return X.iloc[:8, ::-1] if form in ("named", "words") else X[:8]
+
+
 def models():
-    """Each kind of fitted estimator, with new rows and what it makes of them."""
+    """Each kind of fitted estimator of the paper's model."""
     quick = {"n_splits": 2, "random_state": 0, "progress": False}
     cases = {
         "default": (LogisticPCA(), "array"),
@@ -102,22 +196,46 @@ def models():
     for name, (model, form) in cases.items():
         X = forms[form]
         model.fit(X)
-        rows = X.iloc[:8, ::-1] if form in ("named", "words") else X[:8]
-        found[name] = {
-            "pickle": pickle.dumps(model),
-            "X": X,
-            "rows": rows,
-            "params": repr(model.get_params()),
-            "attributes": {
-                key: value
-                for key, value in vars(model).items()
-                if key.endswith("_") and key not in ("path_", "penalty_")
-            },
-            "transform": model.transform(rows),
-            "predict_proba": model.predict_proba(rows),
-            "score": model.score(rows),
-            "summary": model.summary(),
-        }
+        found[name] = record(model, X, new_rows(X, form))
+        if name in ("words", "padded", "cv", "rank 0"):
+            found[f"rotated {name}"] = record(varimax(model), X, new_rows(X, form))
+    return found
+
+
+def bayesian_models():
+    """Bayesian models, with and without row effects, covariates and weights."""
+    forms, places = tables(), np.arange(50)
+    about = pd.DataFrame(index=forms["named"].index).assign(
+        age=20 + places * 7 % 41,
+        batch=np.resize(["b1", "b2", "b3"], 50),
+        smokes=places % 4 == 0,
+        dose=pd.Categorical(np.where(places % 5 < 2, "high", "low"), ["low", "high"]),
+    )
+    weights = 1 + places % 3
+    everything = {"covariates": about, "sample_weight": weights}
+    cases = {
+        "default": ({}, "array", {}),
+        "sparse": ({"n_components": 2}, "sparse", {}),
+        "padded": ({"n_components": 6}, "numbered", {}),
+        "probit": ({"link": "probit"}, "words", {}),
+        "constant columns": ({}, "constant", {}),
+        "rank 0": ({}, "noise", {}),
+        "row effects": ({"row_effects": True}, "named", {}),
+        "covariates": ({}, "words", {"covariates": about}),
+        "array of covariates": ({}, "array", {"covariates": about[["age"]].to_numpy()}),
+        "weights": ({}, "named", {"sample_weight": weights}),
+        "everything": ({"row_effects": True, "link": "probit"}, "words", everything),
+    }
+    found = {}
+    for name, (parameters, form, arguments) in cases.items():
+        X = forms[form]
+        model = BayesianLogisticPCA(**parameters).fit(X, **arguments)
+        covariates = arguments["covariates"][:8] if "covariates" in arguments else None
+        rows = new_rows(X, form)
+        found[f"bayes, {name}"] = record(model, X, rows, arguments, covariates)
+        if name in ("weights", "everything"):
+            rotated = varimax(model)
+            found[f"rotated bayes, {name}"] = record(rotated, X, rows, arguments, covariates)
     return found
 
 
@@ -126,6 +244,9 @@ def objects(scratch):
     forms, votes = tables(), lpca_nb.load_votes()
     forms["words"].assign(age=range(20, 70)).to_csv(scratch / "table.csv")
     scipy.io.mmwrite(scratch / "table.mtx", forms["sparse"])
+    cells = forms["named"].reset_index(names="who").melt("who", var_name="what").dropna()
+    cells.to_csv(scratch / "long.csv", index=False)
+    long = read_binary(scratch / "long.csv", long=("who", "what", "value"))
     model = LogisticPCA(2).fit(forms["named"])
     intervals = lpca_nb.bootstrap_loadings(
         model, forms["named"], n_resamples=20, level=0.8, random_state=0
@@ -135,6 +256,7 @@ def objects(scratch):
         "Dataset": (votes, data),
         "FileDataset": (read_binary(scratch / "table.csv"), f"{data} coding report"),
         "sparse FileDataset": (read_binary(scratch / "table.mtx"), f"{data} coding report"),
+        "long FileDataset": (long, f"{data} coding report"),
         "Simulation": (simulate(12, 8, rank=2, random_state=0), truth),
         "probit Simulation": (simulate(12, 8, rank=2, link="probit", random_state=0), truth),
         "LoadingIntervals": (intervals, "loadings lower upper similarity ranks excludes_zero"),
@@ -149,30 +271,46 @@ def objects(scratch):
     }
 
 
+def results(scratch):
+    """A whole results folder of `fit`, with its table."""
+    out = scratch / "results"
+    assert cli.main(["fit", str(scratch / "table.csv"), "--out", str(out)]) == 0
+    shutil.copy(scratch / "table.csv", out)
+    return {path.name: path.read_bytes() for path in sorted(out.iterdir())}
+
+
+def release_name():
+    settings = ConfigParser()
+    settings.read(RELEASE / "settings.ini", encoding="utf-8")
+    commit = subprocess.check_output(["git", "rev-parse", "HEAD"], cwd=RELEASE, text=True)
+    return f"{settings['DEFAULT']['version']}-{commit[:7]}"
+
+
 def main():
     assert HERE.parents[1] != RELEASE, "Put the released commit on PYTHONPATH."
+    out = HERE / release_name()
+    assert not out.exists(), "The fixtures of a release are written once."
     warnings.simplefilter("ignore")
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder)
         code = chapters(scratch)
-        pickles = {"models": models(), "objects": objects(scratch)}
-        out = scratch / "results"
-        assert cli.main(["fit", str(scratch / "table.csv"), "--out", str(out)]) == 0
-        shutil.copy(scratch / "table.csv", out)
-        results = {path.name: path.read_bytes() for path in sorted(out.iterdir())}
-    names = {
-        f"{module}:{name}": describe(getattr(importlib.import_module(module), name))
-        for module, name in promised_names(code)
-    }
+        pickles = {"models": models() | bayesian_models(), "objects": objects(scratch)}
+        packed = {
+            "chapters.json.xz": json.dumps(code).encode(),
+            "pickles.xz": pickle.dumps(pickles),
+            "results.xz": pickle.dumps(results(scratch)),
+            "runs.xz": pickle.dumps(runs(scratch)),
+            "readings.json.xz": json.dumps(readings(scratch), ensure_ascii=False).encode(),
+        }
     interface = {
         "made with": {name: version(name) for name in ("numpy", "scipy", "pandas")},
-        "names": names,
-        "flags": describe_flags(cli._parser()),
+        "names": describe_names(code, pickles),
+        "flags": describe_flags(make_parser()),
     }
-    (HERE / "interface.json").write_text(json.dumps(interface, indent=1) + "\n")
-    (HERE / "chapters.json.xz").write_bytes(lzma.compress(json.dumps(code).encode()))
-    (HERE / "pickles.xz").write_bytes(lzma.compress(pickle.dumps(pickles)))
-    (HERE / "results.xz").write_bytes(lzma.compress(pickle.dumps(results)))
+    out.mkdir()
+    (out / "interface.json").write_text(json.dumps(interface, indent=1) + "\n")
+    for name, content in packed.items():
+        (out / name).write_bytes(lzma.compress(content))
 
 
 if __name__ == "__main__":
