@@ -4,13 +4,14 @@ BIN := .venv/bin
 OLDEST := .venv/oldest
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: help demo test test-release test-oldest lab docs sync bench reproduce
+.PHONY: help demo test test-site test-release test-oldest lab docs sync bench reproduce
 .NOTPARALLEL:
 
 help:
 	@echo "make demo          fit the paper's copy-number data and write results/demo"
 	@echo "make test          lint, check types, and run the tests and every notebook"
-	@echo "make test-release  run the chapters of the released course on this library"
+	@echo "make test-site     build the site, and test it, JupyterLab and the slides in Chromium"
+	@echo "make test-release  run the chapters of each released course on this library"
 	@echo "make test-oldest   test the library on the oldest versions that settings.ini allows"
 	@echo "make lab           open the course in JupyterLab"
 	@echo "make docs          build the site in docs/_build/html"
@@ -26,6 +27,9 @@ test: .venv/has-extra-dev
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/pytest -n 2 --dist loadgroup --durations 10
+
+test-site: docs
+	$(BIN)/pytest -n 2 --dist loadgroup -m site tests/test_browser.py tests/test_docs.py
 
 test-release: .venv/has-extra-dev
 	$(BIN)/pytest -n 2 -m released_course tests/test_release.py

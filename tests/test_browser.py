@@ -1,4 +1,7 @@
-"""What a reader sees in a real browser: JupyterLab, the site with no network, and the slides."""
+"""What a reader sees in a real browser: JupyterLab, the site with no network, and the slides.
+
+`make test-site` builds the site, and then runs these tests.
+"""
 
 import json
 import os
@@ -15,8 +18,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from lpca_nb.cli.course import copy_course, originals
 
-# One worker runs them all, so that the site is built once.
-pytestmark = pytest.mark.xdist_group("browser")
+pytestmark = pytest.mark.site
 
 PATIENCE = 120  # seconds; only a failing run waits this long
 QUIET = [
@@ -124,6 +126,8 @@ def notebook(browser, lab):
     page.close()
 
 
+# One worker runs them all, so that JupyterLab is started once.
+@pytest.mark.xdist_group("lab")
 @pytest.mark.parametrize("number", range(len(CALLS)), ids=list(CALLS))
 def test_in_jupyter_the_figure_follows_a_slider_that_is_still_held(notebook, number):
     outputs = notebook.locator(".jp-CodeCell").nth(number).locator(".jp-OutputArea-output")
@@ -168,9 +172,10 @@ def page(browser):
 
 @pytest.fixture(scope="module")
 def site(chromium):
-    """A function that gives the address of a file's page. `make docs` will reuse the frames."""
-    assert build_site.build(ROOT) == 0
-    return lambda name: (ROOT / "docs/_build/html" / build_site.html_of(name)).as_uri()
+    """A function that gives the address of a file's page, on the site that `make docs` built."""
+    html = ROOT / "docs/_build/html"
+    assert (html / "index.html").exists(), "Run `make docs` first."
+    return lambda name: (html / build_site.html_of(name)).as_uri()
 
 
 def shown(explorer):

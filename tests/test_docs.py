@@ -1,6 +1,7 @@
 """Links in the repository resolve, and the site builder does to a page what it promises.
 
-`make docs` builds the real site, and fails on any warning.
+`make docs` builds the real site, and fails on any warning. The tests here that run Sphinx or
+draw frames are left to `make test-site`.
 """
 
 import base64
@@ -75,6 +76,7 @@ def site(tmp_path_factory):
     return lambda name: BeautifulSoup((html / name).read_text(encoding="utf-8"), "html.parser")
 
 
+@pytest.mark.site
 @pytest.mark.xdist_group("site")
 class TestSite:
     def test_code_formulas_and_figures(self, site):
@@ -133,12 +135,14 @@ class TestSite:
         assert not any(re.match(r"(https?:)?//", address) for address in addresses)
 
 
+@pytest.mark.site
 def test_a_broken_link_fails_the_build(tmp_path, capfd):
     write(tmp_path, "nbs/index.ipynb", new_markdown_cell("# Home\n[gone](02_gone.ipynb)"))
     assert build_site.build(tmp_path) != 0
     assert "02_gone" in capfd.readouterr().err
 
 
+@pytest.mark.site
 def test_frames_cover_every_setting_and_are_drawn_once(tmp_path):
     drawn = tmp_path / "drawn"
     code = f"""

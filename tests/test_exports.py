@@ -22,8 +22,6 @@ from lpca_nb.io.frames import check_table
 from lpca_nb.io.messages import for_shell
 from lpca_nb.io.rows import LIMITS
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-
 
 def follow(read, content, **options):
     """Read a file as a user would who does what each message says. Also the options it took."""
@@ -479,6 +477,8 @@ def zipped(file):
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
+# The line is meant for a process that ends with it, so it need not close its file.
+@pytest.mark.filterwarnings("ignore:unclosed file.*table.csv:ResourceWarning")
 def test_another_format_is_named_with_the_line_that_converts_it(
     read, content, name, result, tmp_path, monkeypatch
 ):

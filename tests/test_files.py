@@ -4,6 +4,7 @@ import gzip
 import io
 import re
 import zipfile
+from contextlib import nullcontext
 
 import numpy as np
 import openpyxl
@@ -92,7 +93,8 @@ FORMS = {
 
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_same_table(read, form):
-    data = read(FORMS[form])
+    with pytest.warns(UserWarning, match="skipped as notes") if form == "note" else nullcontext():
+        data = read(FORMS[form])
     assert isinstance(data, Dataset)
     assert_array_equal(data.X, X)
     assert list(data.X.index) == list(data.samples.index) == ROWS
@@ -169,7 +171,9 @@ def test_names_stay_text(read):
     ],
 )
 def test_other_columns_become_annotations(read, values, expected):
-    data = read(with_column("other", values))
+    has_third_answer = "maybe" in values
+    with pytest.warns(UserWarning, match="Left out 'other'") if has_third_answer else nullcontext():
+        data = read(with_column("other", values))
     assert list(data.X.columns) == ["a", "b"]
     assert data.report["annotations"] == "other"
     assert_array_equal(data.samples["other"].tolist(), expected)

@@ -24,7 +24,6 @@ def test_slope_matches_finite_differences(penalty, sigma, lam):
 
 @each_penalty
 @pytest.mark.parametrize("lam", [0, 0.5, 40])
-@pytest.mark.filterwarnings("error")
 def test_zero_at_zero_rising_and_concave(penalty, lam):
     sigma = np.linspace(200, 0, 2001)
     value, slope = penalty.value(sigma, lam), penalty.slope(sigma, lam)

@@ -13,7 +13,7 @@ from test_files import BARE, CSV, FORMS, MTX, X
 from lpca_nb.io.frames import check_table
 from lpca_nb.io.recipes import plain_recipe, read_new_rows
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:.*skipped as notes")
+pytestmark = pytest.mark.filterwarnings("ignore:.*skipped as notes")
 
 
 @pytest.fixture

@@ -71,7 +71,6 @@ def test_one_output_holds_the_widget_and_its_still(explore):
 
 
 @each_explorer
-@pytest.mark.filterwarnings("error")
 def test_every_control_redraws_at_both_ends(explore):
     explorer = explore()
     for name, control in explorer.controls.items():
