@@ -9,7 +9,8 @@ from pathlib import Path
 import nbformat
 import numbering
 import pytest
-from nbclient import NotebookClient
+from kernels import forking_runner, run_in_new_kernel
+from nbclient.exceptions import CellExecutionError, DeadKernelError
 
 from lpca_nb.cli.course import copy_course
 
@@ -72,6 +73,12 @@ def student_course(tmp_path_factory):
     return copy_course(tmp_path_factory.mktemp("student"), student=True).directory
 
 
+@pytest.fixture(scope="module")
+def run_in_fork():
+    with forking_runner() as run:
+        yield run
+
+
 def code_cells(path):
     return [cell for cell in read(path).cells if cell.cell_type == "code"]
 
@@ -83,7 +90,7 @@ def verdicts(cell, verdict):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_it_runs_with_and_without_solutions_and_its_outputs_are_stored(
-    name, course, student_course, tmp_path
+    name, course, student_course, run_in_fork, tmp_path
 ):
     """One kernel runs the student's copy, and then the full copy from its first solution on.
 
@@ -94,7 +101,9 @@ def test_it_runs_with_and_without_solutions_and_its_outputs_are_stored(
     assert student[:shared] == stored[:shared]
     both = nbformat.v4.new_notebook()
     both.cells = student + code_cells(course / name)[shared:]
-    NotebookClient(both, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
+    # A chapter gets a kernel that is started just as a student's is.
+    run = run_in_fork if name.startswith("support/") else run_in_new_kernel
+    run(both, tmp_path)
     student, fresh = both.cells[: len(student)], both.cells[:shared] + both.cells[len(student) :]
 
     for cell in both.cells:
@@ -105,6 +114,31 @@ def test_it_runs_with_and_without_solutions_and_its_outputs_are_stored(
     if not name.startswith("support/"):
         assert [c.source for c in student if not verdicts(c, "Not done yet.")] == []
         assert [c.source for c in fresh if is_solution(c) and not verdicts(c, "Correct.")] == []
+
+
+def one_cell(source):
+    return nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(source)])
+
+
+def test_a_forked_kernel_is_clean_and_shows_warnings(run_in_fork, tmp_path):
+    run_in_fork(one_cell("import lpca_nb, numpy; numpy.touched = True"), tmp_path)
+    notebook = one_cell(
+        "import os, sys, warnings, numpy\n"
+        "print(hasattr(numpy, 'touched'), 'lpca_nb' in sys.modules, os.getcwd())\n"
+        "warnings.warn('Careful')"
+    )
+    run_in_fork(notebook, tmp_path)
+    assert printed(notebook.cells[0], "stdout") == f"False False {tmp_path}\n"
+    assert "UserWarning: Careful" in printed(notebook.cells[0], "stderr")
+
+
+@pytest.mark.parametrize(
+    ("source", "error"),
+    [("assert False", CellExecutionError), ("import os; os._exit(1)", DeadKernelError)],
+)
+def test_a_failure_in_a_forked_kernel_is_noticed(run_in_fork, source, error, tmp_path):
+    with pytest.raises(error):
+        run_in_fork(one_cell(source), tmp_path)
 
 
 @pytest.mark.parametrize("name", NAMES)
