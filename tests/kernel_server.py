@@ -25,6 +25,7 @@ def become_kernel(connection_file, folder):
     from ipykernel.kernelapp import launch_new_instance
 
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+    os.setsid()  # so that one signal ends the kernel and any workers of joblib
     # Standard input and output belong to the server.
     os.dup2(os.open(os.devnull, os.O_RDONLY), sys.stdin.fileno())
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
@@ -42,7 +43,8 @@ def main():
     os.environ["MPLBACKEND"] = "module://matplotlib_inline.backend_inline"
     for package in PACKAGES:
         importlib.import_module(package)
-    signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # a kernel that ends leaves no zombie
+    # Collect each kernel that ends, or it would still seem to be alive.
+    signal.signal(signal.SIGCHLD, lambda *_: os.wait())
     for line in sys.stdin:
         pid = os.fork()
         if pid == 0:

@@ -1,6 +1,6 @@
 """Run a notebook in a kernel of its own, which is either started or forked.
 
-Most support notebooks run in far less time than it takes to start Python and import SciPy.
+Most notebooks run in less time than it takes to start Python and import SciPy.
 A fork of a process that has done so is as clean, and is ready at once.
 """
 
@@ -50,7 +50,7 @@ def run_in_forked_kernel(server, notebook, folder):
             if client.kc is not None:
                 client.kc.stop_channels()
             with suppress(ProcessLookupError):  # the notebook may have crashed it
-                os.kill(kernel.pid, signal.SIGKILL)
+                os.killpg(kernel.pid, signal.SIGTERM)
 
 
 @contextmanager

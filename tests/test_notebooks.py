@@ -9,7 +9,7 @@ from pathlib import Path
 import nbformat
 import numbering
 import pytest
-from kernels import forking_runner, run_in_new_kernel
+from kernels import forking_runner
 from nbclient.exceptions import CellExecutionError, DeadKernelError
 
 from lpca_nb.cli.course import copy_course
@@ -101,9 +101,7 @@ def test_it_runs_with_and_without_solutions_and_its_outputs_are_stored(
     assert student[:shared] == stored[:shared]
     both = nbformat.v4.new_notebook()
     both.cells = student + code_cells(course / name)[shared:]
-    # A chapter gets a kernel that is started just as a student's is.
-    run = run_in_fork if name.startswith("support/") else run_in_new_kernel
-    run(both, tmp_path)
+    run_in_fork(both, tmp_path)
     student, fresh = both.cells[: len(student)], both.cells[:shared] + both.cells[len(student) :]
 
     for cell in both.cells:
