@@ -59,7 +59,7 @@ class BayesianLogisticPCA(Base):
     scores_std_, components_std_ : ndarray
         The posterior standard deviations of `scores_` and `components_`, which are posterior
         means. They take the axes as fixed, and are too small: by about a tenth where rows have
-        hundreds of cells, but with five columns `components_std_` is half the standard error.
+        hundreds of cells. With five columns `components_std_` is half the standard error, or less.
     row_effects_ : ndarray or None
         Each row's own offset, centred, which is added to Theta. Each component then sums to zero.
     coef_, coef_names_ : ndarray or None, pandas.Index

@@ -3,6 +3,7 @@
 import io
 import pickle
 import tracemalloc
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -343,3 +344,38 @@ def test_weights_equal_repeated_rows(effects):
 def test_weights_that_leave_no_variation_are_refused():
     with pytest.raises(ValueError, match="rows whose weight is above 0"):
         BayesianLogisticPCA().fit(np.eye(3), sample_weight=[0, 0, 5])
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("scale", [1e-6, 1, 2500])
+@pytest.mark.filterwarnings("error:The weights")
+def test_sampling_weights_invent_no_component_at_any_scale(seed, scale):
+    rng = np.random.default_rng(seed)
+    X, weights = rng.random((1000, 20)) < 0.4, rng.lognormal(size=1000)
+    model = BayesianLogisticPCA(weight_type="sampling").fit(X, sample_weight=scale * weights)
+    assert model.n_components_ == 0
+    assert_allclose(model.sample_weight_, weights * weights.sum() / (weights @ weights))
+    assert f"stand for {weights.sum() ** 2 / (weights @ weights):.0f} rows" in model.summary()
+
+
+def test_equal_sampling_weights_are_no_weights(votes):
+    model = BayesianLogisticPCA(weight_type="sampling").fit(VOTES, sample_weight=2500)
+    assert_allclose(model.scores_, votes.scores_, atol=1e-3)
+    assert model.score(VOTES, sample_weight=2500) == pytest.approx(votes.score(VOTES))
+
+
+@pytest.mark.parametrize(
+    ("weights", "warns"),
+    [([0.5, 1.5], True), ([2500.5, 900], True), ([0.4, 1.2], False), ([1, 30], False)],
+)
+def test_fractional_counts_that_claim_too_many_rows_get_a_warning(weights, warns):
+    X = simulate(60, 10, rank=1, snr=3, random_state=0).X
+    expected = pytest.warns(UserWarning, match="weight_type='sampling'") if warns else nullcontext()
+    with expected:
+        model = BayesianLogisticPCA().fit(X, sample_weight=np.resize(weights, 60))
+    assert ("survey" in model.summary()) == warns
+
+
+def test_an_unknown_kind_of_weight_is_refused():
+    with pytest.raises(ValueError, match="'frequency' or 'sampling'"):
+        BayesianLogisticPCA(weight_type="survey").fit(VOTES)

@@ -1,5 +1,9 @@
 """The Bayesian estimator's covariates and weights, and its place in scikit-learn."""
 
+import re
+import tracemalloc
+from decimal import Decimal
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -92,6 +96,95 @@ def test_new_covariates_are_matched_by_name_and_may_hold_one_level(model):
 def test_faulty_covariates_are_refused(covariates, words):
     with pytest.raises(ValueError, match=words):
         BayesianLogisticPCA().fit(X, covariates=covariates)
+
+
+YEARS = [str(year) for year in range(20, 50)]
+
+
+@pytest.mark.parametrize("stray", [".", "90+", "45,000", "<5", "NA", "unknown", "", "1,5"])
+@pytest.mark.parametrize("others", [YEARS, [*map(int, YEARS)]], ids=["texts", "numbers"])
+def test_one_text_does_not_turn_a_number_into_a_factor(stray, others):
+    # Each value occurs twice, so the column does not pass for names.
+    ages = others[:15] * 2
+    ages[4] = stray
+    words = f"'age' holds numbers as text, beside {re.escape(repr(stray))} in row 's4'"
+    with pytest.raises(ValueError, match=words):
+        BayesianLogisticPCA().fit(X, covariates={"age": ages})
+
+
+def test_numbers_that_all_have_separators_are_refused():
+    with pytest.raises(ValueError, match="'pay' holds numbers as text, beside '20,000'"):
+        BayesianLogisticPCA().fit(X, covariates={"pay": [f"{n},000" for n in YEARS[:15] * 2]})
+
+
+def test_decimals_are_numbers(model):
+    exact = SAMPLES.assign(age=[Decimal(age) for age in AGE])
+    assert_allclose(BayesianLogisticPCA().fit(X, covariates=exact).coef_, model.coef_)
+    assert_allclose(model.transform(X, exact), model.transform(X, SAMPLES))
+
+
+@pytest.mark.filterwarnings("error:The covariate")
+@pytest.mark.parametrize(
+    "levels", [["1", "2", "3"], ["1", "2", "other"], [f"{n:02}" for n in range(15)]], ids=str
+)
+def test_groups_that_are_numbered_as_text_stay_a_factor(levels):
+    model = BayesianLogisticPCA().fit(X, covariates={"batch": np.resize(levels, 30)})
+    assert model.covariate_levels_ == {"batch": levels}
+    assert f"batch ({len(levels)} levels)" in model.summary()
+
+
+def test_many_whole_numbers_as_text_get_a_warning():
+    with pytest.warns(UserWarning, match="each of its 15 values gets an effect"):
+        BayesianLogisticPCA().fit(X, covariates={"age": YEARS[:15] * 2})
+
+
+@pytest.mark.parametrize("mark", ["NA", "N/A", ".", "-", ""])
+def test_a_mark_for_a_gap_is_not_the_reference_level(mark):
+    with pytest.warns(UserWarning, match="'batch' has .* in row 's4', which is taken as a level"):
+        model = BayesianLogisticPCA().fit(X, covariates=changed("batch", mark))
+    assert model.covariate_levels_["batch"] == ["a", "b", "c", mark]
+
+
+def test_thousands_of_levels_are_refused_before_any_term_is_made():
+    table, names = np.resize([[0, 1], [1, 0], [1, 1]], (60_000, 2)), np.arange(60_000) // 2
+    tracemalloc.start()
+    with pytest.raises(ValueError, match="'home' has 30,000 levels"):
+        BayesianLogisticPCA().fit(table, covariates={"home": [f"h{name}" for name in names]})
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 100e6  # the terms would take 14 GB
+
+
+def test_the_labels_of_series_in_a_dictionary_are_heeded(model):
+    in_order = {"age": SAMPLES["age"], "batch": SAMPLES["batch"].tolist()}
+    assert_allclose(BayesianLogisticPCA().fit(X, covariates=in_order).coef_, model.coef_)
+    for shuffled, words in [
+        (dict(SAMPLES[::-1]), "rows of covariates are not those of X"),
+        ({"age": SAMPLES["age"], "batch": SAMPLES["batch"][::-1]}, "same row labels"),
+    ]:
+        for method in BayesianLogisticPCA().fit, model.transform:
+            with pytest.raises(ValueError, match=words):
+                method(X, covariates=shuffled)
+
+
+def test_columns_named_like_those_of_an_array_are_matched_by_name():
+    both = np.column_stack([AGE, np.arange(30) % 2])
+    model = BayesianLogisticPCA().fit(X, covariates=both)
+    swapped = pd.DataFrame(both, NAMES, ["x0", "x1"])[["x1", "x0"]]
+    assert_array_equal(model.predict_proba(X, swapped), model.predict_proba(X, both))
+
+
+@pytest.mark.parametrize("y", [SAMPLES, SAMPLES.to_numpy(), AGE[:, None], dict(SAMPLES)])
+@pytest.mark.parametrize("method", ["fit", "fit_transform"])
+def test_a_table_in_the_place_of_y_gets_a_warning(y, method):
+    with pytest.warns(UserWarning, match="pass it as covariates="):
+        getattr(BayesianLogisticPCA(), method)(X, y)
+
+
+@pytest.mark.filterwarnings("error:The second argument")
+@pytest.mark.parametrize("y", [SAMPLES["batch"], AGE, list(AGE)])
+def test_labels_as_y_are_ignored_in_silence(y):
+    assert BayesianLogisticPCA().fit(X, y).coef_ is None
 
 
 def test_numbered_rows_that_were_shuffled_on_one_side_are_refused():

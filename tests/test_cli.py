@@ -304,7 +304,28 @@ def test_the_hint_at_weights_is_shown_once_and_works(run, no_plots):
     TABLE.value_counts().mul(7).reset_index().to_csv("in.csv", index=False)
     assert run("fit in.csv --out out --components 1")[1].count("--weights count") == 1
     out, err = run("fit in.csv --out out --components 1 --weights count")
-    assert "--weights" not in err and "add up to 280" in out
+    assert "--weights" not in err and "stand for 280 rows" in out
+
+
+def test_a_surveys_weights_are_warned_of_as_counts_and_scaled_by_their_own_flag(run, no_plots):
+    TABLE.assign(w=np.resize([1000.5, 3001.5], 40)).to_csv("in.csv", index=False)
+    assert run("fit in.csv --out out --weights w")[1].count("--sampling-weights") == 1
+    out, err = run("fit in.csv --out out --sampling-weights w")
+    assert "weights" not in err and "stand for 32 rows" in out
+    assert load_model("out/model.npz").weight_type == "sampling"
+    assert "not allowed" in run("fit in.csv --out out --weights w --sampling-weights w", 2)[1]
+    assert "--method bayes" in run("fit in.csv --out out --sampling-weights w --method paper", 1)[1]
+
+
+def test_a_stray_text_in_a_numeric_covariate_is_named(run, no_plots):
+    ages = [*map(str, range(20, 59)), "90+"]
+    TABLE.assign(age=ages).to_csv("in.csv", index=False)
+    assert "'90+' in row 40" in run("fit in.csv --out out --covariate age", 1)[1]
+
+
+def test_bayesian_results_say_that_their_deviations_are_too_small(run, no_plots):
+    assert "understate" in run("fit in.csv --out out --method bayes")[0]
+    assert "understate" in Path("out/summary.txt").read_text()
 
 
 def test_each_note_is_shown_once_and_the_one_on_row_totals_works(run, no_plots):

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from lpca_nb import LogisticPCA, load_cna
+from lpca_nb import LogisticPCA, estimator, load_cna
+from lpca_nb.engine import tiles
 from lpca_nb.engine.deviance import deviance_ratios
 from lpca_nb.links import LOGIT, loss, signs
 from lpca_nb.mm import given_start
@@ -32,6 +33,19 @@ def test_forced_components_are_finite_and_converged(seed, k, link):
     assert model.converged_ and 0 < model.singular_values_[0] < 2000
     assert model.deviance_ratio_.min() >= 0 and 0 < model.deviance_explained_ < 1
     assert set(np.argsort(-np.abs(model.components_[0]))[:3]) < set(range(5))
+
+
+def test_a_fit_that_runs_away_is_dropped_as_soon_as_it_does(monkeypatch):
+    passes = []
+    monkeypatch.setattr(tiles, "tick", lambda: passes.append(1))
+    model = LogisticPCA(3).fit(rare_columns(0))
+    with_care = len(passes)
+
+    passes.clear()
+    monkeypatch.setattr(estimator, "wary", lambda solver: solver)
+    patient = LogisticPCA(3).fit(rare_columns(0))
+    assert 0 < with_care < len(passes) / 3
+    np.testing.assert_array_equal(model.scores_, patient.scores_)
 
 
 def test_the_shares_of_components_that_cancel_are_not_absurd():

@@ -12,12 +12,25 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
+from tables import two_components
 from tqdm import tqdm
 
-from lpca_nb import GDP, SCAD, LogisticPCACV, Lq, Nuclear, load_votes, selection, simulate
+from lpca_nb import (
+    GDP,
+    SCAD,
+    LogisticPCACV,
+    Lq,
+    Nuclear,
+    estimator,
+    load_votes,
+    selection,
+    simulate,
+)
 from lpca_nb.links import LOGIT, PROBIT, loss, signs
+from lpca_nb.mm import spectral_start
 from lpca_nb.newton import fit_newton
 from lpca_nb.selection import (
+    Curve,
     auto_lambda,
     cross_validate,
     fit_from_above,
@@ -25,6 +38,7 @@ from lpca_nb.selection import (
     hold_out,
     lambda_grid,
     noise_edge,
+    unbiased_error,
 )
 from lpca_nb.table import as_table
 
@@ -102,6 +116,55 @@ def test_the_error_is_the_mean_loss_of_the_hidden_cells():
     assert held_out_error(fit, votes, train) == pytest.approx(expected)
 
 
+def loss_of_offsets(train, ones, zeros):
+    """The mean loss of hidden cells under each column's share of ones."""
+    ones_seen, seen = np.nansum(train, axis=0), np.isfinite(train).sum(axis=0)
+    # Only a column that no longer varies is smoothed, as the estimators do.
+    constant = (ones_seen == 0) | (ones_seen == seen)
+    share = (ones_seen + constant / 2) / (seen + constant)
+    return -(ones @ np.log(share) + zeros @ np.log1p(-share)) / (ones + zeros).sum()
+
+
+@pytest.mark.parametrize("size", [0.1, 0.3])
+@pytest.mark.parametrize("density", [0.01, 0.03, 0.5, 0.98])
+def test_the_reported_error_is_that_of_a_hold_out_that_spares_nothing(density, size):
+    table, rng = noise((60, 400), density), np.random.default_rng(1)
+    honest, reported = [], []
+    for seed in range(100):
+        hidden = rng.random(table.shape) < size
+        ones, zeros = (hidden * table).sum(axis=0), (hidden * (1 - table)).sum(axis=0)
+        honest.append(loss_of_offsets(np.where(hidden, np.nan, table), ones, zeros))
+        train = hold_out(table, size, seed)
+        reported.append(unbiased_error(spectral_start(train, 0, LOGIT), table, train, size))
+    assert np.mean(reported) == pytest.approx(np.mean(honest), rel=0.02)
+
+
+def test_the_selection_reports_the_unbiased_error():
+    table = noise((60, 400), 0.01)
+    with pytest.warns(UserWarning, match="No structure"):
+        model = LogisticPCACV(lams=[1e6], random_state=0).fit(table)
+    train = hold_out(table, 0.1, 0)
+    offsets = spectral_start(train, 0, LOGIT)
+    assert model.cv_error_ == pytest.approx(unbiased_error(offsets, table, train), rel=0.02)
+    assert model.cv_null_error_ == pytest.approx(model.cv_error_, rel=1e-3)
+    assert held_out_error(offsets, table, train) < 0.9 * model.cv_error_
+
+
+@pytest.mark.parametrize(
+    ("ranks", "typical"), [([1, 2, 2, 2, 2], 2), ([2, 1, 1], 1), ([0, 2, 1], 1), ([2], 2)]
+)
+def test_the_refit_starts_from_a_split_of_typical_rank(ranks, typical, monkeypatch):
+    # At this lambda both components survive, but neither is born: the start decides the rank.
+    table = as_table(two_components())
+    lam = auto_lambda(table, GDP())
+    fits = [[fit_newton(table, GDP(), lam, spectral_start(table, k, LOGIT))] for k in ranks]
+    curve = Curve(GDP(), np.ones((len(ranks), 1)), fits)
+    assert curve.ranks[:, 0].tolist() == ranks
+    monkeypatch.setattr(estimator, "cross_validate", lambda *_, **__: [curve])
+    model = LogisticPCACV(n_splits=len(ranks)).fit(two_components())
+    assert model.n_components_ == typical
+
+
 def test_a_table_with_nothing_to_hold_out_says_so():
     with pytest.raises(ValueError, match="No cell can be held out"):
         LogisticPCACV().fit([[0, 1, 1], [1, 0, 0]])
@@ -174,6 +237,15 @@ def assert_identical(a, b):
 
 def test_n_jobs_does_not_change_a_single_bit():
     assert_identical(select(2), select(None))
+
+
+@pytest.mark.parametrize("backend", ["multiprocessing", "threading"])
+# From Python 3.12 on, a fork warns if the process has threads, as pytest's workers do.
+@pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
+def test_every_backend_of_joblib_gives_the_same_result(backend):
+    with joblib.parallel_config(backend=backend):
+        model = select(2)
+    assert_identical(model, select(None))
 
 
 def test_a_local_dask_cluster_runs_the_splits_and_gives_the_same_result():

@@ -2,6 +2,7 @@
 
 import warnings
 
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -65,6 +66,14 @@ def test_the_result_depends_on_the_seed_and_on_nothing_else(model):
     assert not found.lower.equals(boot(model, X, random_state=1).lower)
     np.testing.assert_array_equal(model.components_, before)
     assert model.offset_.flags.writeable and model.components_.flags.writeable
+
+
+@pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
+def test_the_backend_that_cannot_yield_its_results_works_too():
+    model = LogisticPCA().fit(X)
+    with joblib.parallel_config(backend="multiprocessing"):
+        found = boot(model, X, n_jobs=2)
+    assert_same(found, boot(model, X))
 
 
 def test_names_codes_and_set_aside_columns():

@@ -161,6 +161,22 @@ def test_a_runaway_fit_is_held_by_the_remedy():
     assert not list(remarks(LogisticPCA(2, **text.options).fit(BLOCKS)))
 
 
+def test_a_row_that_is_fitted_perfectly_is_no_convergence_for_a_flat_penalty():
+    table = draw(1.5 * normal(300, 1) + normal(1, 16, seed=2))
+    assert table.all(axis=1).any()
+    model = LogisticPCA(1, penalty="scad").fit(table)
+    text = note(model, "fitted perfectly")
+    assert not model.converged_
+    assert LogisticPCA(1, **text.options).fit(table).converged_
+
+
+@pytest.mark.parametrize("penalty", ["gdp", "lq", "nuclear", "scad"])
+def test_rank_zero_is_blamed_on_the_data_unless_the_penalty_goes_flat(penalty):
+    text = note(LogisticPCA(penalty=penalty, lam=1e6).fit(PARTIES), "rank 0")
+    assert ("No structure" in text) == (penalty != "scad")
+    assert ("penalty may be to blame" in text) == (penalty == "scad")
+
+
 @pytest.mark.parametrize("estimator", [LogisticPCA, BayesianLogisticPCA])
 def test_an_early_stop_asks_for_more_iterations(estimator):
     assert "max_iter" in note(estimator(max_iter=1).fit(load_votes().X), "did not converge")
@@ -176,8 +192,9 @@ def test_an_early_stop_asks_for_more_iterations(estimator):
         (RARE, "--components 1", "are rare", "--method bayes"),
         (NOISE, "", "No structure", "--components 2"),
         (NOISE, "", "better than offsets", "--method bayes"),
-        (RARE, "--components 2", "Only 1", "--penalty nuclear"),
+        (BLOCKS, "--components 3", "Only 2", "--penalty nuclear"),
         (BLOCKS, "--components 2 --penalty scad", "run away", "--penalty gdp"),
+        (NOISE, "--penalty scad", "penalty may be to blame", "--penalty gdp"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -194,7 +211,8 @@ def test_a_bayesian_model_is_summarised_and_drawn():
     table = draw(2 * normal(120, 2) @ normal(2, 40, seed=2) + 2 * (batch == "a").to_numpy())
     model = BayesianLogisticPCA(row_effects=True).fit(table, **known)
     text = model.summary()
-    assert "lambda" not in text and "Covariates: batch" in text and "add up to 150" in text
+    assert "lambda" not in text and "Covariates: batch (2 levels)" in text
+    assert "The weights stand for 150 rows" in text
     assert f"row effects and covariates explain {model.effects_deviance_ratio_:.1%}" in text
     for shown in model, varimax(model):
         for name in set(plots.__all__) - {"plot_data", "plot_selection", "plot_calibration"}:

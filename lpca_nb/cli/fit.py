@@ -126,7 +126,7 @@ _FILES = ["scores.csv", "loadings.csv", "summary.txt", "model.npz", "scores.png"
 _FILES += ["top_loadings.png", "scree.png", "selection.png", "calibration.png"]
 _TOO_SMALL = (
     "Note: The std_ columns of the tables understate the uncertainty. With five features, those "
-    "of the loadings are about half their standard errors."
+    "of the loadings are half their standard errors, or less."
 )
 
 
