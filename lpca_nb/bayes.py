@@ -154,7 +154,8 @@ class BayesianLogisticPCA(Base):
     def inverse_transform(self, X: Any, covariates: Any = None) -> Array:
         """The probabilities at the scores `X` and the `covariates`, with a row effect of 0."""
         Theta = self._theta(X)
-        terms = self._design.terms(covariates, X, pd.RangeIndex(len(Theta)))
+        rows = X.index if isinstance(X, pd.DataFrame) else pd.RangeIndex(len(Theta))
+        terms = self._design.terms(covariates, X, rows)
         Theta += 0 if self.coef_ is None else terms @ self.coef_.T
         return get_link(self.link_).probability(Theta)
 

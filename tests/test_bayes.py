@@ -373,7 +373,16 @@ def test_fractional_counts_that_claim_too_many_rows_get_a_warning(weights, warns
     expected = pytest.warns(UserWarning, match="weight_type='sampling'") if warns else nullcontext()
     with expected:
         model = BayesianLogisticPCA().fit(X, sample_weight=np.resize(weights, 60))
-    assert ("survey" in model.summary()) == warns
+    assert ("not whole numbers" in model.summary()) == warns
+
+
+@pytest.mark.parametrize(
+    ("columns", "weight", "noted"), [(12, 2500, True), (12, 3, False), (4, 2500, False)]
+)
+def test_large_whole_weights_on_few_of_the_possible_patterns_get_a_note(columns, weight, noted):
+    X = simulate(40, columns, rank=1, snr=3, random_state=0).X
+    model = BayesianLogisticPCA(1).fit(X, sample_weight=weight)
+    assert ("weight_type='sampling'" in model.summary()) == noted
 
 
 def test_an_unknown_kind_of_weight_is_refused():

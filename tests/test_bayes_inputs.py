@@ -125,7 +125,7 @@ def test_decimals_are_numbers(model):
 
 @pytest.mark.filterwarnings("error:The covariate")
 @pytest.mark.parametrize(
-    "levels", [["1", "2", "3"], ["1", "2", "other"], [f"{n:02}" for n in range(15)]], ids=str
+    "levels", [["1", "2", "3"], ["1", "2", "other"], [f"g{n:02}" for n in range(15)]], ids=str
 )
 def test_groups_that_are_numbered_as_text_stay_a_factor(levels):
     model = BayesianLogisticPCA().fit(X, covariates={"batch": np.resize(levels, 30)})
@@ -133,9 +133,52 @@ def test_groups_that_are_numbered_as_text_stay_a_factor(levels):
     assert f"batch ({len(levels)} levels)" in model.summary()
 
 
-def test_many_whole_numbers_as_text_get_a_warning():
-    with pytest.warns(UserWarning, match="each of its 15 values gets an effect"):
-        BayesianLogisticPCA().fit(X, covariates={"age": YEARS[:15] * 2})
+LONG = np.tile(X, (7, 1))
+
+
+@pytest.mark.parametrize("stray", ["90+", ".", "unknown"])
+def test_numbers_of_fixed_width_are_numbers(stray):
+    ages = [f"{age:02}" for age in range(70)] * 3
+    ages[4] = stray
+    with pytest.raises(ValueError, match="holds numbers as text, beside .* in row 4"):
+        BayesianLogisticPCA().fit(LONG, covariates={"age": ages})
+
+
+@pytest.mark.parametrize(
+    "levels",
+    [
+        YEARS,
+        ["K", *range(1, 13)],
+        [*range(1, 23), "X", "Y"],
+        [*range(1, 11), "refused"],
+        [f"{year} years" for year in YEARS] + ["unknown"],
+        [f"${year}k" for year in YEARS],
+        [f"2020-01-{day:02}" for day in range(1, 20)],
+    ],
+    ids=lambda levels: str(levels[-1]),
+)
+def test_what_could_be_groups_or_quantities_is_a_factor_with_a_warning(levels):
+    column = np.resize([*map(str, levels)], len(LONG))
+    with pytest.warns(UserWarning, match=f"each of its {len(levels)} values gets an effect"):
+        BayesianLogisticPCA(1).fit(LONG, covariates={"c": column})
+
+
+def test_a_categorical_has_its_gaps_last_unless_its_order_was_chosen():
+    regions = pd.Categorical(["NA", "SA", "WE"] * 10)
+    chosen = regions.reorder_categories(["NA", "WE", "SA"])
+    for column, levels in (regions, ["SA", "WE", "NA"]), (chosen, ["NA", "WE", "SA"]):
+        model = BayesianLogisticPCA().fit(X, covariates={"region": column})
+        assert model.covariate_levels_["region"] == levels
+
+
+@pytest.mark.parametrize("names", [NAMES, range(100, 130)], ids=["texts", "numbers"])
+def test_scores_in_a_frame_are_matched_with_their_covariates(names):
+    table, samples = X.set_axis(names), SAMPLES.set_axis(names)
+    model = BayesianLogisticPCA().fit(table, covariates=samples)
+    expected = model.inverse_transform(model.scores_, samples)
+    assert_allclose(model.inverse_transform(model.scores_frame(), samples), expected)
+    with pytest.raises(ValueError, match="not those of X"):
+        model.inverse_transform(model.scores_frame(), samples[::-1])
 
 
 @pytest.mark.parametrize("mark", ["NA", "N/A", ".", "-", ""])

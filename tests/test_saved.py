@@ -285,3 +285,14 @@ def test_a_search_with_covariates_gives_a_model_that_is_saved_with_its_requests(
     with config_context(enable_metadata_routing=True):
         repeated = GridSearchCV(loaded, grid, cv=2).fit(FRAME, covariates=known, counts=weights)
     assert repeated.best_score_ == search.best_score_
+
+
+@pytest.mark.filterwarnings("ignore:No structure")
+@pytest.mark.filterwarnings("ignore:.* encountered in :RuntimeWarning")  # lambda in float32
+def test_extreme_units_and_lambdas_are_no_damage(tmp_path):
+    rng = np.random.default_rng(0)
+    table, age = rng.random((30, 8)) < 0.5, rng.normal(size=30)
+    models = [BayesianLogisticPCA().fit(table, covariates=age * unit) for unit in (1e-120, 1e120)]
+    for model in [*models, LogisticPCA(lam=1e200).fit(table)]:
+        model.save(tmp_path / "model.npz")
+        assert load_model(tmp_path / "model.npz").summary() == model.summary()

@@ -209,3 +209,9 @@ def test_a_history_may_begin_at_infinity():
         model = LogisticPCA(1, penalty="exact", solver="mm", init="random", max_iter=3).fit(X)
     model.save(file := io.BytesIO())
     assert load_model(io.BytesIO(file.getvalue())).history_[0] == np.inf
+
+
+def test_floats_that_no_solver_takes_are_refused():
+    metadata, arrays = unpack("plain")
+    with pytest.raises(ValueError, match="float16"):
+        load_model(pack(metadata, arrays | {"_ridge": arrays["_ridge"].astype(np.float16)}))

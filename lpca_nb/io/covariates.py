@@ -165,24 +165,34 @@ def _whole(name: Any, column: pd.Series) -> pd.Series:
     return column
 
 # %% ../../nbs/support/io/covariates.ipynb #bd5f4afa
-_MANY = 10  # different numbers
+_SEVERAL = 10  # different numbers
+_MOST_GROUPS, _ROWS_IN_A_GROUP = 25, 5  # of a column such as the chromosome or the school year
+_GAP_MARKS = {*BLANKS, ".", "-"}
 # Numbers as people write them and pandas does not read them: 45,000 or 1,5 or $12 or 90+ or <5.
-_WRITTEN = re.compile(r"[-+<>$€£ ]*(\d{1,3}([,.'\s]\d{3})+|\d+)([.,]\d+)?[+%€ ]*")
-_WITH_UNIT = re.compile(r"\d+(?:\.\d+)?(\D*)")
+_WRITTEN = re.compile(r"[-+−<>$€£ ]*(\d{1,3}([,.'\s]\d{3})+|\d+)([.,]\d+)?[+%€ ]*")
 
 
+def _is_measured(texts: list[str], numbers: Array, n_rows: int) -> bool:
+    """Whether a column's different `texts`, with their values as `numbers`, are measurements."""
+    plain = np.isfinite(numbers)
+    if np.count_nonzero(numbers[plain] % 1) > len(texts) / 2:  # groups are not named 0.37
+        return True
+    others = [text for text, is_plain in zip(texts, plain, strict=True) if not is_plain]
+    written = [text for text in others if _WRITTEN.fullmatch(text)]
+    count = len(texts) - len(others) + len(written)
+    if not others or count <= len(texts) / 2:
+        return False
+    if written or _GAP_MARKS.intersection(map(str.casefold, others)):
+        return count >= min(_SEVERAL, n_rows / 2)  # a short column cannot have ten of anything
+    return count > min(_MOST_GROUPS, max(_SEVERAL, n_rows / _ROWS_IN_A_GROUP))
+
+# %% ../../nbs/support/io/covariates.ipynb #b5013bf6
 def _doubt_numbers(name: Any, column: pd.Series, levels: list[Any]) -> None:
     """Refuse, or warn of, a column of text that may hold measurements."""
     texts = [str(level).strip() for level in levels]
     numbers = pd.to_numeric(pd.Series(texts), errors="coerce").to_numpy(float, na_value=np.nan)
-    plain = np.isfinite(numbers)
-    written = np.array([bool(_WRITTEN.fullmatch(text)) for text in texts])
-    padded = any(re.fullmatch(r"0\d+", text) for text in texts)
-    many = min(_MANY, len(column) / 2)  # a short column cannot have ten of anything
-    fractions = np.count_nonzero(numbers[plain] % 1) > len(levels) / 2
-    mostly_numbers = np.count_nonzero(plain | written) > max(many, len(levels) / 2)
-    if fractions or (mostly_numbers and not padded and not plain.all()):
-        stray = column.isin([level for level, fine in zip(levels, plain, strict=True) if not fine])
+    if _is_measured(texts, numbers, len(column)):
+        stray = column.isin([levels[k] for k in np.flatnonzero(~np.isfinite(numbers))])
         text = f"The covariate {show(name)} holds numbers as text"
         if stray.any():
             text += f", beside {show(column[stray].iloc[0])} in {_first(stray, column.index)}"
@@ -190,24 +200,34 @@ def _doubt_numbers(name: Any, column: pd.Series, levels: list[Any]) -> None:
         raise ValueError(
             f"{text}. Make every value a plain number, or " + groups + " if they name groups."
         )
-    matches = [_WITH_UNIT.fullmatch(text) for text in texts]
-    units = {match[1] if match else None for match in matches}
-    if len(levels) > many and not padded and len(units) == 1 and None not in units:
+    numbered = [text for text in texts if _WRITTEN.match(text)]
+    if len(numbered) >= _SEVERAL and len(numbered) > len(texts) / 2:
         warnings.warn(
             f"The covariate {show(name)} is text, so each of its {len(levels)} values gets an "
-            f"effect of its own. If values such as {show(levels[0])} are quantities, make them "
+            f"effect of its own. If values such as {show(numbered[0])} are quantities, make them "
             "plain numbers.",
             stacklevel=1,
         )
 
 # %% ../../nbs/support/io/covariates.ipynb #abdcfab9
-_GAP_MARKS = {*BLANKS, ".", "-"}
+def _gaps_last(name: Any, column: pd.Series, levels: list[Any]) -> list[Any]:
+    gaps = [level for level in levels if str(level).strip().casefold() in _GAP_MARKS]
+    if gaps:
+        warnings.warn(
+            f"The covariate {show(name)} has {show(gaps[0])} in "
+            f"{_first(column.isin(gaps[:1]), column.index)}, which is taken as a level of its "
+            "own. If it marks a gap, you may prefer to fill it in or to leave those rows out.",
+            stacklevel=1,
+        )
+    return [level for level in levels if level not in gaps] + gaps
 
 
 def _levels(name: Any, column: pd.Series) -> list[Any] | None:
     """The levels of a factor, the reference first. None for a numeric column."""
     if isinstance(column.dtype, pd.CategoricalDtype):
-        return column.cat.remove_unused_categories().cat.categories.tolist()
+        levels = column.cat.remove_unused_categories().cat.categories.tolist()
+        # Any order but the alphabet's was chosen by the user.
+        return _gaps_last(name, column, levels) if levels == sorted(levels, key=str) else levels
     if column.dtype.kind in "biuf":
         return None
     if column.dtype.kind in "mMc":
@@ -219,15 +239,7 @@ def _levels(name: Any, column: pd.Series) -> list[Any] | None:
     if all(isinstance(level, Real | Decimal) for level in levels):
         return None
     _doubt_numbers(name, column, levels)
-    gaps = [level for level in levels if str(level).strip().casefold() in _GAP_MARKS]
-    if gaps:
-        warnings.warn(
-            f"The covariate {show(name)} has {show(gaps[0])} in "
-            f"{_first(column.isin(gaps[:1]), column.index)}, which is taken as a level of its "
-            "own. If it marks a gap, you may prefer to fill it in or to leave those rows out.",
-            stacklevel=1,
-        )
-    return [level for level in levels if level not in gaps] + gaps
+    return _gaps_last(name, column, levels)
 
 # %% ../../nbs/support/io/covariates.ipynb #fe2d7e13
 def _terms(name: Any, column: pd.Series, levels: list[Any] | None) -> Array:

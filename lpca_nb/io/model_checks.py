@@ -64,8 +64,9 @@ def check_shapes(arrays: Mapping[str, Any], **lengths: int) -> None:
     sources = dict.fromkeys(lengths, "the model")  # what gave each axis its length
     for name, array in arrays.items():
         axes = (SHAPES | _ON_THE_PATH)[name]
-        kinds = "iuf" if name.endswith("counts_") else "f"
-        _require(array.dtype.kind in kinds, f"{name} holds {array.dtype} values")
+        is_count = name.endswith("counts_") and array.dtype.kind in "iu"
+        is_float = array.dtype.name in ("float32", "float64")  # LAPACK takes no other
+        _require(is_count or is_float, f"{name} holds {array.dtype} values")
         _require(len(array.shape) == len(axes), f"{name} has the shape {array.shape}")
         for axis, length in zip(axes, array.shape, strict=True):
             wanted, source = lengths.setdefault(axis, length), sources.setdefault(axis, name)
@@ -86,6 +87,8 @@ _NOT_NEGATIVE = {
     "_axes.blur",
 }
 _LARGEST = 1e100  # no fit comes near it, and a product of larger numbers could overflow
+# These follow the user's own lambda, or the units of a covariate, so any finite size may be sound.
+_UNLIMITED = {"history_", "_ridge", "coef_", "_design.centre", "_design.scale"}
 
 
 def _check_arrays(owner: Any, names: list[str], **lengths: int) -> None:
@@ -96,9 +99,10 @@ def _check_arrays(owner: Any, names: list[str], **lengths: int) -> None:
     for name, array in arrays.items():
         if name == "history_":  # a start above an exact rank has an infinite objective
             array = array[array != np.inf]
-        _require(np.all(np.abs(array, dtype=float) < _LARGEST), f"{name} is not finite")
+        limit = np.inf if name in _UNLIMITED else _LARGEST
+        _require(np.all(np.abs(array, dtype=float) < limit), f"{name} is not finite")
         if name in _POSITIVE:
-            _require(np.all(array > 1 / _LARGEST), f"{name} is not above zero")
+            _require(np.all(array > 1 / limit), f"{name} is not above zero")
         if name in _NOT_NEGATIVE:
             _require(np.all(array >= 0), f"{name} is negative")
 

@@ -184,6 +184,22 @@ def _no_gain(model: Any) -> Iterator[str]:
             text += " Do not rely on its components. " + _BAYES + " can find weaker structure."
         yield text
 
+# %% ../../nbs/support/plots/notes.ipynb #12cf5ecd
+_LARGE_WEIGHT = 10
+
+
+def _rounded_weights(model: Any) -> Iterator[str]:
+    weights = model.sample_weight_
+    if weights is None or np.any(weights % 1):  # fractions have a remark of their own
+        return
+    most_patterns_unseen = np.log2(2 * len(weights)) < model.n_features_in_
+    typical = np.median(weights[weights > 0])
+    if most_patterns_unseen and typical >= _LARGE_WEIGHT:
+        yield (
+            f"A typical row is taken to have been seen {typical:,.0f} times. If these are a "
+            "survey's weights and not counts, noise will pass for components: use " + SAMPLING + "."
+        )
+
 
 def traps(model: Any) -> Iterator[str]:
     """The ways in which this fit is easily misread."""
@@ -193,7 +209,6 @@ def traps(model: Any) -> Iterator[str]:
         )
     elif hasattr(model, "sample_counts_"):  # a model from an early pickle has no counts
         yield from _row_totals(model)
-        if not is_bayesian(model):
-            yield from _thin(model)
+        yield from _rounded_weights(model) if is_bayesian(model) else _thin(model)
         if hasattr(model, "cv_null_error_"):
             yield from _no_gain(model)
