@@ -19,7 +19,7 @@ from .base import Base, new_rows, row_counts, with_shared_attributes
 from .engine.progress import progress_bar
 from .engine.variational_rows import infer, mean_probability
 from .engine.variational_solution import solve
-from .io.covariates import as_frequencies, check_weights, learn_design
+from .io.covariates import check_weights, learn_design
 from .io.frames import Checked
 from .links import get_link
 from .table import Array
@@ -105,8 +105,9 @@ class BayesianLogisticPCA(Base):
             text = "The second argument of fit is y, which is ignored. If this table holds "
             warnings.warn(text + "covariates, pass it as covariates=.", stacklevel=2)
         data, link = self._check(X), get_link(self.link)
-        weights = check_weights(sample_weight, X, data.sample_names)
-        weights = as_frequencies(weights, self.weight_type)
+        weights = check_weights(
+            sample_weight, X, data.sample_names, fitting=True, weight_type=self.weight_type
+        )
         design, known = learn_design(covariates, X, data.sample_names, weights)
         limits = self.n_components, self.tol or 1e-7, self.max_iter or 500
         with progress_bar(self.progress):

@@ -1,5 +1,6 @@
 """Settings and fixtures for all the tests."""
 
+import gc
 import os
 import shutil
 from pathlib import Path
@@ -20,6 +21,11 @@ plt.switch_backend("agg")
 
 settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
 settings.load_profile("repeatable")
+
+
+def pytest_collection_finish():
+    # The modules and the thousands of cases stay to the end. Spare each collection a walk over them.
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)

@@ -4,6 +4,7 @@ A line is JSON: a connection file and a working folder. The reply is the kernel'
 lpca_nb is not imported here, so each kernel meets it for the first time.
 """
 
+import gc
 import importlib
 import json
 import os
@@ -43,6 +44,7 @@ def main():
     os.environ["MPLBACKEND"] = "module://matplotlib_inline.backend_inline"
     for package in PACKAGES:
         importlib.import_module(package)
+    gc.freeze()  # or each kernel's garbage collector would walk over them, and so copy their pages
     # Collect each kernel that ends, or it would still seem to be alive.
     signal.signal(signal.SIGCHLD, lambda *_: os.wait())
     for line in sys.stdin:

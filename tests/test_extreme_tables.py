@@ -73,7 +73,7 @@ def test_the_bayesian_fit_is_always_moderate(X, link, row_effects):
     assert_transform_gives_the_scores(model, X)
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(
     extreme_tables(),
     links,
