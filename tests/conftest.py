@@ -24,7 +24,7 @@ settings.load_profile("repeatable")
 
 
 def pytest_collection_finish():
-    # The modules and the thousands of cases stay to the end. Spare each collection a walk over them.
+    # The modules and the test cases stay to the end, so the garbage collector can skip them.
     gc.freeze()
 
 
