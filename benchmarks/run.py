@@ -56,8 +56,18 @@ def loss_table(losses: dict[str, dict[str, dict]]) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 
+def describe_machines(used: dict[str, str]) -> str:
+    """The machine of the first section, and then any other with the sections that ran on it."""
+    first, *others = dict.fromkeys(used.values())
+    lines = [first]
+    for other in others:
+        sections = ", ".join(f"`{name}`" for name in used if used[name] == other)
+        lines.append(f"For {sections}: {other}")
+    return ". ".join(lines)
+
+
 def page(results: dict[str, Any]) -> str:
-    machines = " Also: ".join(dict.fromkeys(results["machines"].values()))
+    machines = describe_machines(results["machines"])
     template = (HERE / "page.txt").read_text(encoding="utf-8")
     return template.format(**results, machine=machines, losses=loss_table(results["accuracy"]))
 
