@@ -9,7 +9,7 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 
 help:
 	@echo "make demo          fit the paper's copy-number data and write results/demo"
-	@echo "make test          lint, check types, and run the tests and every notebook"
+	@echo "make test          lint, check types and layers, and run the tests and every notebook"
 	@echo "make test-site     build the site, and test it, JupyterLab and the slides in Chromium"
 	@echo "make test-release  run the chapters of each released course on this library"
 	@echo "make test-oldest   test the library on the oldest versions that settings.ini allows"
@@ -26,6 +26,7 @@ test: .venv/has-extra-dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/pytest -n 2 --dist loadgroup --durations 10
 
 test-site: docs

@@ -10,13 +10,13 @@ if TYPE_CHECKING:
     from .bayes import *  # noqa: F403
     from .datasets import *  # noqa: F403
     from .estimator import *  # noqa: F403
-    from .io.files import *  # noqa: F403
-    from .io.saved import *  # noqa: F403
+    from .files.reader import *  # noqa: F403
     from .penalties import *  # noqa: F403
     from .plots.data import *  # noqa: F403
     from .plots.fit import *  # noqa: F403
     from .plots.models import *  # noqa: F403
-    from .plots.rotated import *  # noqa: F403
+    from .rotated import *  # noqa: F403
+    from .saved.archive import *  # noqa: F403
     from .simulation import *  # noqa: F403
     from .stability import *  # noqa: F403
 
@@ -24,13 +24,13 @@ if TYPE_CHECKING:
 _PUBLIC = {
     "estimator": "LogisticPCA LogisticPCACV",
     "bayes": "BayesianLogisticPCA",
-    "io.files": "read_binary",
-    "io.saved": "load_model",
+    "files.reader": "read_binary",
+    "saved.archive": "load_model",
     "datasets": "load_cna load_votes",
     "simulation": "simulate",
     "penalties": "GDP SCAD Lq Nuclear Penalty",
     "stability": "bootstrap_loadings",
-    "plots.rotated": "varimax",
+    "rotated": "varimax",
     "plots.models": "plot_biplot plot_loadings plot_scores plot_top_loadings",
     "plots.fit": "plot_calibration plot_convergence plot_scree plot_selection",
     "plots.data": "plot_data",

@@ -14,29 +14,57 @@ from typing import Any
 
 # %% ../nbs/support/moved.ipynb #b57a3bbb
 MOVED = {
-    "lpca_nb.coding": "lpca_nb.io.codes",
-    "lpca_nb.course": "lpca_nb.cli.course",
+    "lpca_nb.cli.course": "lpca_nb.teaching.course",
+    "lpca_nb.coding": "lpca_nb.schema.codes",
+    "lpca_nb.course": "lpca_nb.teaching.course",
     "lpca_nb.customs": "lpca_nb._moved",
-    "lpca_nb.file_layout": "lpca_nb.io.layouts",
-    "lpca_nb.file_rows": "lpca_nb.io.rows",
-    "lpca_nb.files": "lpca_nb.io.files",
-    "lpca_nb.parameters": "lpca_nb.io.parameters",
+    "lpca_nb.engine.finish": "lpca_nb.penalised.finish",
+    "lpca_nb.engine.forcing": "lpca_nb.penalised.forcing",
+    "lpca_nb.engine.history": "lpca_nb.penalised.finish",
+    "lpca_nb.engine.paths": "lpca_nb.penalised.paths",
+    "lpca_nb.engine.runaway": "lpca_nb.penalised.stopping",
+    "lpca_nb.engine.seeds": "lpca_nb.engine.randomness",
+    "lpca_nb.engine.splits": "lpca_nb.engine.randomness",
+    "lpca_nb.engine.svd_above": "lpca_nb.engine.svd",
+    "lpca_nb.engine.thin_qr": "lpca_nb.engine.svd",
+    "lpca_nb.engine.threads": "lpca_nb.engine.cores",
+    "lpca_nb.engine.trial": "lpca_nb.penalised.stopping",
+    "lpca_nb.engine.variational_axes": "lpca_nb.variational.solution",
+    "lpca_nb.engine.variational_rows": "lpca_nb.variational.rows",
+    "lpca_nb.engine.variational_solution": "lpca_nb.variational.solution",
+    "lpca_nb.exercises": "lpca_nb.teaching.exercises",
+    "lpca_nb.file_layout": "lpca_nb.files.layouts",
+    "lpca_nb.file_rows": "lpca_nb.files.rows",
+    "lpca_nb.io.covariates": "lpca_nb.schema.covariates",
+    "lpca_nb.io.files": "lpca_nb.files.reader",
+    "lpca_nb.io.frames": "lpca_nb.schema.frames",
+    "lpca_nb.io.messages": "lpca_nb.messages",
+    "lpca_nb.io.parameters": "lpca_nb.parameters",
+    "lpca_nb.io.results": "lpca_nb.files.results",
+    "lpca_nb.io.saved": "lpca_nb.saved.archive",
+    "lpca_nb.partial_svd": "lpca_nb.engine.svd",
+    "lpca_nb.plots.rotated": "lpca_nb.rotated",
     "lpca_nb.study_figures": "lpca_nb.plots.studies",
     "lpca_nb.style": "lpca_nb.plots.style",
-    "lpca_nb.summary": "lpca_nb.plots.summary",
-    "lpca_nb.validation": "lpca_nb.io.frames",
+    "lpca_nb.summary": "lpca_nb.report.summary",
+    "lpca_nb.validation": "lpca_nb.schema.frames",
+    "lpca_nb.widgets": "lpca_nb.teaching.widgets",
 }
 
-
+# %% ../nbs/support/moved.ipynb #3b9ba714
 class _Finder:
     def find_spec(self, name: str, path: Any, target: Any = None) -> ModuleSpec | None:
-        return ModuleSpec(name, self) if name in MOVED else None  # type: ignore[arg-type]
+        is_emptied = name == "lpca_nb.io"
+        if name in MOVED or is_emptied:
+            return ModuleSpec(name, self, is_package=is_emptied)  # type: ignore[arg-type]
+        return None
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        sys.modules[module.__name__] = import_module(MOVED[module.__name__])
+        if module.__name__ in MOVED:
+            sys.modules[module.__name__] = import_module(MOVED[module.__name__])
 
 
 sys.meta_path.append(_Finder())

@@ -18,17 +18,17 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .engine.deviance import deviance_ratios
+from .engine.cores import one_thread
 from .engine.progress import progress_bar
-from .engine.threads import one_thread
-from .io.frames import Checked, check_new_rows, check_table
-from .io.messages import wording
-from .io.parameters import check_parameters
-from .io.saved import File, save_model
 from .links import Link, get_link
+from .messages import wording
 from .mm import Fit
 from .newton import tile_terms
-from .plots.summary import remarks, summarise
+from .parameters import check_parameters
+from .penalised.deviance import deviance_ratios
+from .report.summary import remarks, summarise
+from .saved.archive import File, save_model
+from .schema.frames import Checked, check_new_rows, check_table
 from .table import ONE, ZERO, Array, Table
 
 # %% ../nbs/support/base.ipynb #8d7a75ac

@@ -17,12 +17,12 @@ from sklearn.utils import Bunch
 
 from .base import Base, new_rows, row_counts, with_shared_attributes
 from .engine.progress import progress_bar
-from .engine.variational_rows import infer, mean_probability
-from .engine.variational_solution import solve
-from .io.covariates import check_weights, learn_design
-from .io.frames import Checked
 from .links import get_link
+from .schema.covariates import check_weights, learn_design
+from .schema.frames import Checked
 from .table import Array
+from .variational.rows import infer, mean_probability
+from .variational.solution import solve
 
 # %% ../nbs/13_averaging.ipynb #fde96eab
 def _is_table(y: Any) -> bool:

@@ -14,15 +14,15 @@ import numpy as np
 import pandas as pd
 
 from .base import Base, all_columns, with_shared_attributes
-from .engine.forcing import fit_rank, lower_lambda, wary
+from .engine.cores import one_thread
 from .engine.progress import progress_bar
-from .engine.runaway import separates
-from .engine.seeds import generator
-from .engine.threads import one_thread
-from .io.parameters import get_first_point, get_one_penalty, get_penalties
+from .engine.randomness import generator
 from .links import LOGIT, Link, get_link
 from .mm import Fit, fit_mm, spectral_start
 from .newton import fit_newton
+from .parameters import get_first_point, get_one_penalty, get_penalties
+from .penalised.forcing import fit_rank, lower_lambda, wary
+from .penalised.stopping import separates
 from .penalties import ExactRank, Penalty
 from lpca_nb.selection import (
     Curve,

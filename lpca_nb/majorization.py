@@ -8,7 +8,7 @@ __all__ = ['working_matrix', 'loss_bound', 'penalty_bound', 'threshold']
 # %% ../nbs/05_majorization.ipynb #4b89d8b0
 import numpy as np
 
-from .engine.svd_above import svd_above
+from .engine.svd import svd_above
 from .links import LOGIT, Link, gradient, loss
 from .penalties import Penalty
 from .table import Array

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from .engine.progress import tick
-from .engine.seeds import generator
+from .engine.randomness import generator
+from .engine.svd import partial_svd
 from .links import LOGIT, Link, loss, signs
 from .majorization import threshold, working_matrix
-from .partial_svd import partial_svd
 from .penalties import Penalty
 from .table import Array, Table, as_table
 

@@ -15,17 +15,14 @@ from typing import Any
 import numpy as np
 
 from .engine.cells import cell_terms, loss_and_gradient
-from .engine.finish import true_penalty, with_offsets
-from .engine.history import History
+from .engine.cores import one_thread
 from .engine.quasi_newton import Point, descend, inner
-from .engine.runaway import ran_away
-from .engine.thin_qr import thin_qr
-from .engine.threads import one_thread
+from .engine.svd import partial_svd, thin_qr
 from .engine.tiles import sweep
-from .engine.trial import Trial
 from .links import LOGIT, Link
 from .mm import Fit, LowRank
-from .partial_svd import partial_svd
+from .penalised.finish import History, true_penalty, with_offsets
+from .penalised.stopping import Trial, ran_away
 from .penalties import Penalty
 from .table import Array, Table, as_table
 

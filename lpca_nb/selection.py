@@ -14,15 +14,14 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
-from .engine.paths import Curve, Step, walk_paths
-from .engine.seeds import generator
-from .engine.splits import hide_cells
-from .engine.threads import one_thread
-from .engine.trial import Trial
-from .io.messages import wording
+from .engine.cores import one_thread
+from .engine.randomness import generator, hide_cells
 from .links import LOGIT, Link
+from .messages import wording
 from .mm import Fit, LowRank, null_model, spectral_start
 from .newton import fit_newton
+from .penalised.paths import Curve, Step, walk_paths
+from .penalised.stopping import Trial
 from .penalties import Penalty
 from .table import MISSING, ONE, ZERO, Array, Table, as_table
 

@@ -12,7 +12,7 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .engine.seeds import generator
+from .engine.randomness import generator
 from .links import Link, get_link
 from .table import Array
 

@@ -17,15 +17,14 @@ from joblib import delayed
 from sklearn.exceptions import ConvergenceWarning
 
 from .base import new_rows
+from .engine.cores import in_parallel, one_thread
 from .engine.progress import progress_bar
-from .engine.seeds import generator
-from .engine.threads import one_thread
-from .engine.workers import in_parallel
+from .engine.randomness import generator
 from .estimator import LogisticPCA, LogisticPCACV
-from .io.parameters import check_parameters
 from .links import Link, get_link
 from .mm import LowRank
 from .newton import fit_newton
+from .parameters import check_parameters
 from .penalties import ExactRank, Penalty
 from .table import Array, Table
 

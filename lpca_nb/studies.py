@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from .datasets import load_cna
-from .engine.threads import one_thread
+from .engine.cores import one_thread
 from .estimator import LogisticPCA, LogisticPCACV
 from .links import LOGIT
 from .mm import Fit, LowRank, fit_mm, random_start

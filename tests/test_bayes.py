@@ -14,10 +14,10 @@ from scipy.special import expit
 from sklearn.exceptions import ConvergenceWarning
 
 from lpca_nb import BayesianLogisticPCA, LogisticPCA, load_model, load_votes, simulate
-from lpca_nb.engine.variational import Problem, evaluate, normal_nodes
 from lpca_nb.links import LOGIT, PROBIT, get_link
 from lpca_nb.simulation import relative_squared_error
 from lpca_nb.table import as_table
+from lpca_nb.variational.objective import Problem, evaluate, normal_nodes
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore:(No structure|Columns that do not vary)"),

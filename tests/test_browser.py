@@ -16,7 +16,7 @@ import nbformat
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from lpca_nb.cli.course import copy_course, originals
+from lpca_nb.teaching.course import copy_course, originals
 
 pytestmark = pytest.mark.site
 
@@ -37,7 +37,7 @@ WITH_EXPLORERS = [
     for name in PAGES
     if "<An explorer. " in (ROOT / name).read_text("utf-8") and "support/" not in name
 ]
-IMPORTS = """from lpca_nb import widgets
+IMPORTS = """from lpca_nb.teaching import widgets
 from lpca_nb.datasets import load_votes
 from lpca_nb.estimator import LogisticPCACV
 """

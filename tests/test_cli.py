@@ -27,7 +27,7 @@ from lpca_nb import (
 )
 from lpca_nb.cli import main, results
 from lpca_nb.engine import progress
-from lpca_nb.io.messages import for_shell, option
+from lpca_nb.messages import for_shell, option
 
 PYTHON = re.compile(r"\w=[\s.,;{TF\d']|\w=$|LogisticPCA|None|max_iter|Traceback|\.py\b")
 COMMANDS = ["fit", "apply", "course"]

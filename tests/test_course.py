@@ -8,7 +8,7 @@ import nbformat
 import pytest
 
 from lpca_nb.cli import course
-from lpca_nb.cli.course import copy_course
+from lpca_nb.teaching.course import copy_course
 
 NBS = Path(__file__).parents[1] / "nbs"
 
@@ -82,7 +82,7 @@ def test_only_what_names_a_make_command_is_left_out(before, after):
 
 def test_a_copy_gives_a_way_to_install_and_needs_no_makefile(tmp_path):
     for name in copy_course(tmp_path, student=True).copied:
-        if name.endswith((".md", ".ipynb")) and name != "support/cli/course.ipynb":
+        if name.endswith((".md", ".ipynb")) and name != "support/teaching/course.ipynb":
             text = (tmp_path / name).read_text(encoding="utf-8")
             assert not re.search(r"Makefile|\bmake (demo|test|lab|docs|sync|bench|repro)", text), (
                 name

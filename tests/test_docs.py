@@ -19,8 +19,8 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_outp
 from PIL import Image
 
 import lpca_nb
-from lpca_nb import widgets
-from lpca_nb.cli.course import LINK, originals
+from lpca_nb.teaching import widgets
+from lpca_nb.teaching.course import LINK, originals
 
 ROOT = build_site.ROOT
 PAGES = ["README.md", *(name for name in originals(ROOT) if name.endswith((".md", ".ipynb")))]
@@ -124,7 +124,7 @@ class TestSite:
 
     def test_the_api_reference_has_every_public_name(self, site):
         page = site("docs/page.html")
-        names = [*lpca_nb.__all__, "LogisticPCACV.transform", "widgets.explore_path"]
+        names = [*lpca_nb.__all__, "LogisticPCACV.transform", "teaching.widgets.explore_path"]
         assert [name for name in names if not page.find(id=f"lpca_nb.{name}")] == []
         assert "singular_values_" in page.find(id="lpca_nb.LogisticPCA").parent.text
 
@@ -148,7 +148,7 @@ def test_frames_cover_every_setting_and_are_drawn_once(tmp_path):
     code = f"""
         import ipywidgets as ui
         from matplotlib.figure import Figure
-        from lpca_nb.widgets.explorer import Explorer
+        from lpca_nb.teaching.explorer import Explorer
 
         def draw(red, green):
             open({str(drawn)!r}, "a").write("x")

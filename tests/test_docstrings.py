@@ -6,7 +6,7 @@ import re
 import pytest
 
 import lpca_nb
-from lpca_nb import widgets
+from lpca_nb.teaching import widgets
 
 FEWEST_WORDS = 3
 PUBLIC = {name: getattr(home, name) for home in (lpca_nb, widgets) for name in home.__all__}

@@ -2,7 +2,7 @@
 
 import pytest
 
-from lpca_nb.exercises import check
+from lpca_nb.teaching.exercises import check
 
 
 @check

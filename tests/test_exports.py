@@ -18,9 +18,9 @@ from scipy.io import mmwrite
 from test_files import CSV, X, split, with_column, workbook
 
 from lpca_nb import LogisticPCA, read_binary
-from lpca_nb.io.frames import check_table
-from lpca_nb.io.messages import for_shell
-from lpca_nb.io.rows import LIMITS
+from lpca_nb.files.rows import LIMITS
+from lpca_nb.messages import for_shell
+from lpca_nb.schema.frames import check_table
 
 
 def follow(read, content, **options):

@@ -15,8 +15,8 @@ from scipy import sparse
 from scipy.io import mmwrite
 
 from lpca_nb.datasets import Dataset, load_cna, load_votes
-from lpca_nb.io.files import read_binary
-from lpca_nb.io.rows import LIMITS
+from lpca_nb.files.reader import read_binary
+from lpca_nb.files.rows import LIMITS
 
 CSV = "name,a,b,c\nZoë,1,0,1\nBen 1,0,0,1\nCy,1,NA,0\nDee,0,1,0\n"
 BARE = "1,0,1\n0,0,1\n1,NA,0\n0,1,0\n"

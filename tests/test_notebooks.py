@@ -12,7 +12,7 @@ import pytest
 from kernels import forking_runner
 from nbclient.exceptions import CellExecutionError, DeadKernelError
 
-from lpca_nb.cli.course import copy_course
+from lpca_nb.teaching.course import copy_course
 
 NBS = Path(__file__).parents[1] / "nbs"
 NOTEBOOKS = sorted(p for p in NBS.rglob("*.ipynb") if p.parent.name != ".ipynb_checkpoints")

@@ -15,7 +15,7 @@ from pathlib import Path
 import pytest
 from packaging.requirements import Requirement
 
-from lpca_nb.cli.course import copy_course
+from lpca_nb.teaching.course import copy_course
 
 pytestmark = pytest.mark.xdist_group("packaging")
 

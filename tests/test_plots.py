@@ -26,8 +26,8 @@ from lpca_nb import (
     load_votes,
     plots,
 )
-from lpca_nb.plots.names import shorten
 from lpca_nb.plots.style import COLOURS
+from lpca_nb.report.names import shorten
 
 PLANES = [plots.plot_scores, plots.plot_loadings, plots.plot_biplot]
 VALUES = np.random.default_rng(0).integers(2, size=(30, 12)).astype(float)

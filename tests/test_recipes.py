@@ -10,8 +10,8 @@ from numpy.testing import assert_array_equal
 from test_exports import ADVISED, PANGENOME, SURVEYS, follow, same
 from test_files import BARE, CSV, FORMS, MTX, X
 
-from lpca_nb.io.frames import check_table
-from lpca_nb.io.recipes import plain_recipe, read_new_rows
+from lpca_nb.files.recipes import plain_recipe, read_new_rows
+from lpca_nb.schema.frames import check_table
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*skipped as notes")
 

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 from lpca_nb import LogisticPCA, load_model
-from lpca_nb.io.recipes import read_new_rows
+from lpca_nb.files.recipes import read_new_rows
 
 FIRST = Path(__file__).parent / "release" / "models_1"
 ROWS = pd.read_csv(FIRST / "rows.csv", index_col=0)

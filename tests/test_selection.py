@@ -270,7 +270,7 @@ def test_the_progress_bar_has_one_total_and_counts_every_fit(monkeypatch, n_jobs
         totals.append(total)
         return nullcontext(bar)
 
-    monkeypatch.setattr("lpca_nb.engine.paths.progress_bar", progress_bar)
+    monkeypatch.setattr("lpca_nb.penalised.paths.progress_bar", progress_bar)
     monkeypatch.setattr(selection, "lambda_grid", lambda *_: np.array([2.0, 2.5]))
     (curve,) = cross_validate(X, [Nuclear()], range(4), solver=rough, n_jobs=n_jobs)
     assert len(curve.lams) > 2  # the range was extended

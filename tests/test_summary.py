@@ -19,8 +19,8 @@ from lpca_nb import (
     varimax,
 )
 from lpca_nb.cli import main
-from lpca_nb.io.messages import for_shell
-from lpca_nb.plots.notes import remarks, traps
+from lpca_nb.messages import for_shell
+from lpca_nb.report.notes import remarks, traps
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -16,7 +16,7 @@ from lpca_nb import BayesianLogisticPCA, LogisticPCA, LogisticPCACV, plot_scores
 from lpca_nb.cli import command, main
 from lpca_nb.cli.console import say, tell
 from lpca_nb.engine import progress
-from lpca_nb.io.messages import option, printable
+from lpca_nb.messages import option, printable
 
 pytestmark = pytest.mark.usefixtures("in_a_folder", "no_plots")
 CODES = "\x1b[2J\x07\x08\x9b\u202e"

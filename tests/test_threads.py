@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from lpca_nb.engine import threads, tiles
-from lpca_nb.engine.threads import one_thread
+from lpca_nb.engine import cores as threads
+from lpca_nb.engine import tiles
+from lpca_nb.engine.cores import one_thread
 from lpca_nb.table import as_table
 
 

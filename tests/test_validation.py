@@ -16,7 +16,7 @@ from numpy.testing import assert_array_equal
 from scipy import sparse
 
 from lpca_nb.datasets import load_votes
-from lpca_nb.io.frames import check_new_rows, check_table
+from lpca_nb.schema.frames import check_new_rows, check_table
 
 FULL = np.array([[0, 1, 1], [1, 0, 1], [1, 1, 1], [0, 0, 1]], dtype=float)
 HOLES = np.array([[0, 1, np.nan], [1, np.nan, 1], [1, 0, 0], [0, 0, 1]])
@@ -308,5 +308,5 @@ def test_sparse_dummies_beside_sparse_numbers(dtype):
 
 
 def test_polars_is_not_imported():
-    code = "import sys, lpca_nb.io.frames; sys.exit('polars' in sys.modules)"
+    code = "import sys, lpca_nb.schema.frames; sys.exit('polars' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lpca_nb import widgets
 from lpca_nb.datasets import load_votes
 from lpca_nb.estimator import LogisticPCACV
 from lpca_nb.links import get_link
 from lpca_nb.penalties import GDP, SCAD, ExactRank, Lq, Nuclear
+from lpca_nb.teaching import widgets
 
 each_link = pytest.mark.parametrize("link", ["logit", "probit"])
 

@@ -18,11 +18,11 @@ from .console import say, warnings_at_the_end
 from .folder import ResultsFolder
 from .results import counted_from_one, write_probabilities, write_scores
 from ..engine.progress import progress_bar
-from ..io.frames import check_table
-from ..io.messages import for_shell, listing, show
-from ..io.recipes import plain_recipe, read_new_rows
-from ..io.saved import load_model
-from ..plots.notes import is_bayesian
+from ..files.recipes import plain_recipe, read_new_rows
+from ..messages import for_shell, listing, show
+from ..report.notes import is_bayesian
+from ..saved.archive import load_model
+from ..schema.frames import check_table
 from ..table import Array, Table
 
 # %% ../../nbs/support/cli/apply.ipynb #892b3d59

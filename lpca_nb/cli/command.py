@@ -13,7 +13,9 @@ import sys
 import threading
 from collections.abc import Sequence
 from importlib import import_module
+from importlib.util import find_spec
 from types import ModuleType
+from typing import Any
 
 # %% ../../nbs/support/cli/command.ipynb #3c4041ff
 _INTERRUPTED = 128 + signal.SIGINT  # the shells' convention
@@ -36,6 +38,18 @@ def _load(command: str) -> ModuleType:
             signal.signal(signal.SIGINT, signal.default_int_handler)
 
 # %% ../../nbs/support/cli/command.ipynb #07e52af0
+def _course(args: Any) -> None:
+    """Copy the course, and say how to begin."""
+    import shlex
+
+    from lpca_nb.cli.console import say
+    from lpca_nb.teaching.course import copy_course
+
+    say(copy_course(args.directory, args.student))
+    install = "" if find_spec("jupyterlab") else "pip install jupyterlab, and then "
+    say(f"To begin: {install}jupyter lab {shlex.quote(str(args.directory / 'index.ipynb'))}")
+
+
 def _run(argv: Sequence[str] | None) -> int:
     from lpca_nb.cli.arguments import make_parser  # here, where Ctrl-C is already caught
     from lpca_nb.cli.console import tell
@@ -44,7 +58,8 @@ def _run(argv: Sequence[str] | None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may lack a name's letters
     args = make_parser().parse_args(argv)
     try:
-        _load(args.command).run(args)
+        run = _course if args.command == "course" else _load(args.command).run
+        run(args)
     except (ValueError, OSError, MemoryError) as error:
         tell("error", error)
         return 1

@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TextIO
 
-from ..io.messages import for_shell, printable
+from ..messages import for_shell, printable
 
 # %% ../../nbs/support/cli/console.ipynb #3ed0786a
 def _print(lines: list[str], stream: TextIO | None) -> None:

@@ -19,10 +19,10 @@ from .console import say, warnings_at_the_end
 from .folder import ResultsFolder
 from .results import counted_from_one, write_calibration, write_plots, write_tables
 from ..datasets import Dataset, load_cna
-from ..io.files import read_binary
-from ..io.frames import NamedSparse
-from ..io.messages import for_shell, listing, show
-from ..plots.notes import is_bayesian, remarks
+from ..files.reader import read_binary
+from ..messages import for_shell, listing, show
+from ..report.notes import is_bayesian, remarks
+from ..schema.frames import NamedSparse
 
 # %% ../../nbs/support/cli/fit.ipynb #4d109ca8
 def _weights(args: Namespace) -> tuple[str, str | None]:

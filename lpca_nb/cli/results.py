@@ -23,9 +23,9 @@ from matplotlib.figure import Figure
 
 from .. import plots
 from ..datasets import Dataset
-from ..io.messages import for_shell
-from ..plots.notes import is_bayesian
+from ..messages import for_shell
 from ..plots.style import COLOURS, use_style
+from ..report.notes import is_bayesian
 from ..table import Array
 
 # %% ../../nbs/support/cli/results.ipynb #641d9176

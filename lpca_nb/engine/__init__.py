@@ -1,1 +1,1 @@
-"""What the solvers need and a student need not read."""
+"""Loops and linear algebra that any solver may use. Nothing here knows a solver."""

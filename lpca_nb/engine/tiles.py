@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from .cores import allowed_threads, one_thread
 from .progress import tick
-from .threads import allowed_threads, one_thread
 from ..table import Array, Table
 
 # %% ../../nbs/support/engine/tiles.ipynb #c171aef2

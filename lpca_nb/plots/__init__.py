@@ -1,4 +1,4 @@
-"""Pictures and summaries of fitted models."""
+"""Pictures of fitted models."""
 
 from typing import Any
 

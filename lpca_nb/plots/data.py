@@ -14,11 +14,11 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, to_rgba
 from matplotlib.patches import Patch
 
-from ..io.frames import check_table
 from .labels import add_legend, group_labels, is_continuous, match_labels
-from .names import shorten
 from .points import ALL_NAMED, get_axes, name_rows
 from .style import COLOURS, GREY
+from ..report.names import shorten
+from ..schema.frames import check_table
 from ..table import MISSING, ONE, Array, Table
 
 # %% ../../nbs/support/plots/data.ipynb #e0d673dd

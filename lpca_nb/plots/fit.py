@@ -18,15 +18,15 @@ from matplotlib.ticker import LogFormatter, MaxNLocator, StrMethodFormatter
 from scipy import sparse
 from sklearn.base import clone
 
-from ..engine.seeds import generator
+from ..engine.randomness import generator
 from ..estimator import LogisticPCA
-from ..io.covariates import check_weights
-from ..io.frames import check_table
-from ..io.parameters import check_parameters
+from ..parameters import check_parameters
 from .labels import add_legend
-from .notes import is_bayesian, known_effects
 from .points import count_components, draw_nothing, get_axes
 from .style import COLOURS
+from ..report.notes import is_bayesian, known_effects
+from ..schema.covariates import check_weights
+from ..schema.frames import check_table
 from ..table import MISSING, ONE, Array, Table
 
 # %% ../../nbs/support/plots/fit.ipynb #81fef709

@@ -18,9 +18,9 @@ from matplotlib.text import Annotation, Text
 from matplotlib.transforms import IdentityTransform
 from scipy.ndimage import maximum_filter
 
-from ..io.messages import show
-from .names import shorten
+from ..messages import show
 from .style import COLOURS, GREY
+from ..report.names import shorten
 from ..table import Array
 
 # %% ../../nbs/support/plots/labels.ipynb #a79f0734

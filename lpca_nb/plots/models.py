@@ -16,7 +16,6 @@ from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection
 
 from .labels import is_continuous, match_labels, name_points
-from .names import shorten
 from lpca_nb.plots.points import (
     ALL_NAMED,
     count_components,
@@ -28,6 +27,7 @@ from lpca_nb.plots.points import (
     name_rows,
 )
 from .style import COLOURS
+from ..report.names import shorten
 from ..table import Array
 
 # %% ../../nbs/support/plots/models.ipynb #d039b4d8

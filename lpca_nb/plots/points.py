@@ -16,8 +16,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from .labels import add_legend, group_labels, is_continuous
-from .names import shorten
 from .style import COLOURS, GREY
+from ..report.names import shorten
 from ..table import Array
 
 # %% ../../nbs/support/plots/points.ipynb #cc7811a6

@@ -19,7 +19,7 @@ import numbering
 from nbformat import NotebookNode
 from nbformat.v4 import new_markdown_cell
 
-from lpca_nb.cli.course import LINK, originals, place, prepare, relink, target
+from lpca_nb.teaching.course import LINK, originals, place, prepare, relink, target
 
 ROOT = Path(__file__).resolve().parents[2]
 HOME, NOTATION = "nbs/index.ipynb", "docs/notation.md"
@@ -120,7 +120,7 @@ def add_explorers(cells: list[NotebookNode], name: str, out: Path) -> None:
     """Replace the still picture of each explorer by controls and frames."""
     for k, cell in enumerate(cells):
         if output := explorer_frames.still(cell):
-            key = explorer_frames.fingerprint(cell, output)
+            key = explorer_frames.fingerprint(output)
             kept, served = out / "frames" / key, f"_frames/{key}"
             explorer_frames.make_frames(cells[: k + 1], kept)
             shutil.copytree(kept, out / "html" / served, dirs_exist_ok=True)

@@ -104,20 +104,16 @@ def still(cell: NotebookNode) -> NotebookNode | None:
     return None
 
 
-def fingerprint(cell: NotebookNode, output: NotebookNode) -> str:
+def fingerprint(output: NotebookNode) -> str:
     """A name for the frames, the same on every page that shows this explorer.
 
-    It changes with the still picture, this script, the explorer's module and what that imports.
+    It changes with the still picture, this script, the explorers' module and what that imports.
     """
     package = Path(lpca_nb.__file__).parent
-    files = [Path(__file__), package / "widgets/explorer.py"]
-    for file in sorted(package.glob("widgets/*.py")):
-        code = file.read_text(encoding="utf-8")
-        if any(
-            name in cell.source for name in re.findall(r"^(?:def|class) ([a-zA-Z]\w*)", code, re.M)
-        ):
-            imported = re.findall(r"^from \.\.([\w.]+) import", code, re.M)
-            files += [file, *(package / f"{name.replace('.', '/')}.py" for name in imported)]
+    widgets = package / "teaching/widgets.py"
+    imported = re.findall(r"^from \.\.([\w.]+) import", widgets.read_text(encoding="utf-8"), re.M)
+    files = [Path(__file__), widgets, package / "teaching/explorer.py"]
+    files += [package / f"{name.replace('.', '/')}.py" for name in imported]
     content = b"".join(file.read_bytes() for file in files)
     return hashlib.sha256(content + output.data["image/png"].encode()).hexdigest()[:10]
 

@@ -1,1 +1,0 @@
-"""Users' tables, files and arguments in; saved models out."""

@@ -1,0 +1,1 @@
+"""What the values of a user's table and covariates mean."""

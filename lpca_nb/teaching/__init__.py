@@ -1,0 +1,1 @@
+"""The course's explorers and exercises, and its copy for a class."""
