@@ -37,19 +37,18 @@ def all_columns(fit: Fit, table: Table, link: Link) -> Fit:
     (zeros, ones), varies = table.counts, table.varies
     mu, V = link.theta((ones + 0.5) / (zeros + ones + 1)), np.zeros((len(varies), fit.rank))
     mu[varies], V[varies] = fit.mu, fit.V
-    largest = np.abs(V).round(9).argmax(axis=0)
+    largest = np.abs(V).round(9).argmax(axis=0)  # rounded, so that a tie goes to the first
     sign = np.sign(V[largest, range(fit.rank)])
     return replace(fit, mu=mu, U=fit.U * sign, V=V * sign)
 
 
 def row_counts(table: Table) -> Array:
     """The number of zeros and the number of ones in each row."""
-    return np.hstack(
-        [
-            [(b == code).sum(axis=1, dtype=np.int32) for code in (ZERO, ONE)]
-            for _, b in table.blocks()
-        ]
-    )
+    counts = np.empty((2, table.shape[0]), dtype=np.int32)
+    for rows, block in table.blocks():
+        counts[0, rows] = (block == ZERO).sum(axis=1, dtype=np.int32)
+        counts[1, rows] = (block == ONE).sum(axis=1, dtype=np.int32)
+    return counts
 
 
 def new_rows(model: Any, X: Any) -> Checked:

@@ -61,16 +61,20 @@ def for_shell(text: Any) -> str:
 def join(separator: str, parts: Iterable[str]) -> Message:
     """Like `str.join`, but it keeps both spellings, and the first value given for each option."""
     parts = list(parts)
-    options = {k: v for part in parts[::-1] for k, v in getattr(part, "options", {}).items()}
+    options: dict[str, Any] = {}
+    for part in reversed(parts):  # so that the first has the last word
+        options |= getattr(part, "options", {})
     return wording(separator.join(parts), separator.join(map(for_shell, parts)), **options)
 
 # %% ../nbs/support/messages.ipynb #b20b57c9
 def fill(template: str, *parts: Any) -> Message:
     """The template, with its last few {} replaced by the parts. Any before them are text."""
-    texts = [part if isinstance(part, str) else str(part) for part in (*parts, "")]
-    return join(
-        "", [t for pair in zip(template.rsplit("{}", len(parts)), texts, strict=True) for t in pair]
-    )
+    # From the right, because a user's label earlier in the template may itself hold braces.
+    first, *gaps = template.rsplit("{}", len(parts))
+    pieces = [first]
+    for part, gap in zip(parts, gaps, strict=True):
+        pieces += [part if isinstance(part, str) else str(part), gap]  # str would undo a Message
+    return join("", pieces)
 
 # %% ../nbs/support/messages.ipynb #bc7267bc
 _FLAGS = {"annotations": "annotation", "covariates": "covariate", "n_components": "components"}
@@ -103,7 +107,7 @@ def _quote(word: str) -> str:
     escaped = word.replace("\\", "\\\\").replace("'", "\\'")
     return f"$'{printable(escaped)}'"
 
-
+# %% ../nbs/support/messages.ipynb #f2e8ea55
 def option(*names: str, **values: Any) -> Message:
     """Options by name alone, or with values. A list repeats its flag, and a tuple follows it."""
     python = [f"{name}=" for name in names] + [f"{k}={v!r}" for k, v in values.items()]
@@ -125,8 +129,9 @@ def refusal(template: str, *parts: str) -> ValueError:
 # %% ../nbs/support/messages.ipynb #5ea97eb3
 def show(value: Any) -> str:
     """A name or a value as it appears in a message."""
-    text = repr(value.item() if type(value).__module__ == "numpy" and not value.ndim else value)
-    text = printable(text)  # the repr of a string is safe, but that of another object may not be
+    if type(value).__module__ == "numpy" and not value.ndim:
+        value = value.item()  # 3, and not np.int64(3)
+    text = printable(repr(value))  # a string's repr is safe, but another object's may not be
     return text if len(text) <= 60 else text[:57] + "..."
 
 
@@ -134,4 +139,5 @@ def listing(items: Iterable[str], most: int = 20) -> str:
     """Items in one line, the first `most` of them in full."""
     items = list(items)
     more = f" and {len(items) - most} more" if len(items) > most else ""
-    return printable(", ".join(items[:most])) + more or "none"
+    text = printable(", ".join(items[:most])) + more
+    return text or "none"

@@ -39,11 +39,8 @@ def _grid(value: Any) -> bool:
 
 
 def _seed(value: Any) -> bool:
-    return (
-        _whole(value)
-        and value >= 0
-        or isinstance(value, np.random.Generator | np.random.RandomState)
-    )
+    is_generator = isinstance(value, np.random.Generator | np.random.RandomState)
+    return is_generator or (_whole(value) and value >= 0)
 
 # %% ../nbs/support/parameters.ipynb #fb4c9b06
 _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {

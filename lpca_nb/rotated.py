@@ -109,11 +109,13 @@ def varimax(model: Any) -> Rotated:
     model = model.model if isinstance(model, Rotated) else model
     if not hasattr(model, "singular_values_"):
         raise ValueError("varimax needs a fitted model, such as LogisticPCA().fit(X).")
-    R, rotation = np.count_nonzero(model.singular_values_), np.eye(model.n_components_)
+    R = np.count_nonzero(model.singular_values_)
     V, sigma = model.components_[:R].T, model.singular_values_[:R]
     T = varimax_rotation(V)
-    T = T[:, np.argsort(-(sigma**2) @ T**2, kind="stable")]
+    squared_lengths = sigma**2 @ T**2
+    T = T[:, np.argsort(-squared_lengths, kind="stable")]
     largest = np.abs(V @ T).round(9).argmax(axis=0)  # rounded, so that a tie goes to the first
+    rotation = np.eye(model.n_components_)
     rotation[:R, :R] = T * np.sign((V @ T)[largest, range(R)])
     # A copy, so that a later fit of the model leaves it whole.
     return Rotated(copy(model), rotation)

@@ -74,7 +74,7 @@ def _code_flags(command: argparse.ArgumentParser) -> None:
     add("--missing", metavar="VALUE", help="a value that marks a missing cell")
     add("--coding", nargs=3, metavar=("COLUMN", "ZERO", "ONE"), help="the codes of one column")
 
-
+# %% ../../nbs/support/cli/arguments.ipynb #60025657
 def _model_flags(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("the model").add_argument
     count = partial(_whole, 1)
@@ -152,7 +152,8 @@ def _coding(args: argparse.Namespace) -> dict[str, Any]:
     pairs += [(column, {zero: 0, one: 1}) for column, zero, one in args.coding or ()]
     coding = dict(pairs)
     for key, code in pairs:
-        if coding[key] != code or isinstance(code, dict) and len(code) < 2:
+        is_both_codes = isinstance(code, dict) and len(code) < 2  # as in --coding sex F F
+        if coding[key] != code or is_both_codes:
             raise ValueError(f"The flags give {key!r} conflicting codes.")
     return coding
 

@@ -104,7 +104,7 @@ def _column(samples: pd.DataFrame, flag: str, name: str) -> pd.Series:
     return found[0]
 
 
-def _known(args: Namespace, samples: pd.DataFrame) -> dict[str, Any]:
+def _covariates_and_weights(args: Namespace, samples: pd.DataFrame) -> dict[str, Any]:
     """The covariates and weights, as arguments of `fit`."""
     known: dict[str, Any] = {}
     if columns := [_column(samples, "--covariate", name) for name in args.covariate]:
@@ -144,7 +144,7 @@ def run(args: Namespace) -> None:
         data, report = _read(args)
         say(report + "\n")
         _check_components(args.components, *data.X.shape)
-        known = _known(args, data.samples)
+        known = _covariates_and_weights(args, data.samples)
     with warnings_at_the_end():
         model.fit(data.X, **known)
         model.recipe_ = getattr(data, "recipe", None)

@@ -33,6 +33,22 @@ def _writer(path: Path) -> str | None:
                 return command
     return None
 
+# %% ../../nbs/support/cli/folder.ipynb #d3410bb9
+def _check_replaceable(path: Path, command: str, inputs: Sequence[Path]) -> None:
+    """Refuse to replace any file but an untouched result of this same command."""
+    if os.path.realpath(path) in map(os.path.realpath, inputs):
+        raise ValueError(f"A result would replace the input {str(path)!r}. Choose another --out.")
+    if (writer := _writer(path)) is None:
+        raise ValueError(
+            f"{str(path)!r} was not written by lpca-nb, or has been changed since. "
+            "Move it, or choose another --out."
+        )
+    if writer != command:
+        raise ValueError(
+            f"{str(path)!r} is a result of lpca-nb {writer}, and would be lost. "
+            f"Choose another --out, such as {path.parent / 'new'}"
+        )
+
 # %% ../../nbs/support/cli/folder.ipynb #a12d696c
 @contextmanager
 def _stage(out: Path) -> Iterator[Path]:
@@ -103,22 +119,8 @@ class ResultsFolder:
         """The files of an earlier run. Any other file under a result's name is an error."""
         found = [name for name in self.names if os.path.lexists(self.path / name)]
         for name in found:
-            self._check_replaceable(self.path / name)
+            _check_replaceable(self.path / name, self.command, self.inputs)
         record = _RECORDS[self.command]
-        return found + [record] * (self.path / record).exists()
-
-    def _check_replaceable(self, path: Path) -> None:
-        if os.path.realpath(path) in map(os.path.realpath, self.inputs):
-            raise ValueError(
-                f"A result would replace the input {str(path)!r}. Choose another --out."
-            )
-        if (writer := _writer(path)) is None:
-            raise ValueError(
-                f"{str(path)!r} was not written by lpca-nb, or has been changed since. "
-                "Move it, or choose another --out."
-            )
-        if writer != self.command:
-            raise ValueError(
-                f"{str(path)!r} is a result of lpca-nb {writer}, and would be lost. "
-                f"Choose another --out, such as {self.path / 'new'}"
-            )
+        if (self.path / record).exists():
+            found.append(record)
+        return found

@@ -69,11 +69,11 @@ def write_probabilities(
         writer = csv.writer(file)
         writer.writerow(map(_cell, header))
         for name, row in zip(samples, rows, strict=True):
-            line = io.StringIO()
-            csv.writer(line).writerow([_cell(name), ""])
-            file.write(
-                line.getvalue().removesuffix("\r\n") + numbers % tuple(row.tolist()) + "\r\n"
-            )
+            # Only the name may need quotation marks. The empty cell gives the comma after it.
+            buffer = io.StringIO()
+            csv.writer(buffer).writerow([_cell(name), ""])
+            start = buffer.getvalue().removesuffix("\r\n")
+            file.write(start + numbers % tuple(row.tolist()) + "\r\n")
 
 # %% ../../nbs/support/cli/results.ipynb #e5d28013
 def _numbered(prefix: str, values: Array) -> pd.DataFrame:

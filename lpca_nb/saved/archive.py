@@ -105,7 +105,7 @@ def _read(content: bytes) -> Any:
             check_model(model)
     return model
 
-
+# %% ../../nbs/support/saved/archive.ipynb #b30e30b7
 def _cause(error: Exception) -> str:
     text = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
     return printable(text[:300].rstrip("."))

@@ -52,7 +52,7 @@ _BAYESIAN = {
 SHAPES = _SHARED | _PENALISED | _BAYESIAN | {"rotation_": "kk"}
 _ON_THE_PATH = {"mu": "J", "U": "Ir", "sigma": "r", "V": "Jr"}  # of each fit in path_
 
-
+# %% ../../nbs/support/saved/checks.ipynb #419ae49f
 def _require(holds: Any, fault: str) -> None:
     if not holds:
         raise ValueError(fault)
@@ -216,7 +216,7 @@ def _check_names(model: Any, J: int) -> None:
     if state.get("recipe_") is not None:
         _check_recipe(model.recipe_, J)
 
-
+# %% ../../nbs/support/saved/checks.ipynb #4c8ccb80
 def _check_estimator(model: Any) -> None:
     kind = type(model).__name__
     _require(kind in _ESTIMATORS, f"it holds a {kind}, not an estimator")

@@ -133,6 +133,10 @@ _KINDS: dict[str, tuple[type, Callable[[Any], list[Any]], Callable[..., Any]]] =
     "interval": (pd.Interval, lambda v: [v.left, v.right, v.closed], pd.Interval),
     "numpy": (np.generic, lambda v: [np.array(v)], lambda array: array[()]),
     "objects": (np.ndarray, lambda v: [list(v.shape), list(v.flat)], _objects),
+}
+
+# %% ../../nbs/support/saved/values.ipynb #98cff742
+_KINDS |= {
     "categories": (pd.CategoricalDtype, lambda v: [v.categories, v.ordered], pd.CategoricalDtype),
     "range index": (
         pd.RangeIndex,
@@ -169,7 +173,7 @@ def encode(value: Any, place: str, arrays: dict[str, Array]) -> Any:
     kind = type(value)
     if isinstance(value, np.generic) and value.dtype.kind in "biufSU":
         return encode(value.item(), place, arrays)
-    if value is None or kind in (bool, int, str) or kind is float and np.isfinite(value):
+    if value is None or kind in (bool, int, str) or (kind is float and np.isfinite(value)):
         return value
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
         name = place if place not in arrays else f"{place}.{len(arrays)}"
@@ -186,8 +190,9 @@ def encode(value: Any, place: str, arrays: dict[str, Array]) -> Any:
     for name, (holds, parts, _) in _KINDS.items():
         if isinstance(value, holds):
             return {name: encode(parts(value), place, arrays)}
+    subject = f"its {place} holds" if place else "it is"
     raise ValueError(
-        f"{f'its {place} holds' if place else 'it is'} a {kind.__name__}, which is not one of "
+        f"{subject} a {kind.__name__}, which is not one of "
         "lpca_nb's own classes or a plain value, and the file holds no code."
     )
 
@@ -203,5 +208,6 @@ def decode(value: Any, arrays: Mapping[str, Array]) -> Any:
             return _build(name, {key: decode(item, arrays) for key, item in state.items()})
         case dict():
             ((name, parts),) = value.items()
-            return _KINDS[name][2](*decode(parts, arrays))
+            _, _, put_together = _KINDS[name]
+            return put_together(*decode(parts, arrays))
     return value
