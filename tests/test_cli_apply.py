@@ -1,6 +1,7 @@
 """lpca-nb apply reads new rows as the model's own table was read, whatever they hold."""
 
 import tracemalloc
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -76,7 +77,12 @@ def test_a_few_rows_with_their_columns_reversed_need_no_flag(flags, count, run):
     assert (model.n_features_in_ < 10) == ("--min-count" in flags)
     names = list(range(1, count + 1)) if flags == "--baskets" else list(rows.index)
     assert list(read("new/scores.csv").index) == list(read("new/probabilities.csv").index) == names
-    assert_answers(model, rows[model.feature_names_])
+    # Only where the file's 0 meant 1 could this table of 0 and 1 be read in two ways.
+    is_ambiguous = flags == "--one 0 --zero 1"
+    with (
+        pytest.warns(UserWarning, match="taken as a table of 0") if is_ambiguous else nullcontext()
+    ):
+        assert_answers(model, rows[model.feature_names_])
 
 
 def test_matrix_market(run):

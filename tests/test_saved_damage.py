@@ -13,7 +13,8 @@ import pandas as pd
 import pytest
 
 from lpca_nb import LogisticPCA, load_model
-from lpca_nb.files.recipes import read_new_rows
+from lpca_nb.base import schema_of
+from lpca_nb.files.new_rows import read_new_rows
 
 FIRST = Path(__file__).parent / "release" / "models_1"
 ROWS = pd.read_csv(FIRST / "rows.csv", index_col=0)
@@ -52,9 +53,10 @@ def faults(name, damaged_files):
             continue
         try:
             np.testing.assert_equal(answers(model), before)
-            if recipe := getattr(model, "recipe_", None):
-                new, old = (read_new_rows(FIRST / "rows.csv", r) for r in (recipe, sound.recipe_))
-                pd.testing.assert_frame_equal(new.X, old.X)
+            if model.recipe_:
+                new, old = (read_new_rows(FIRST / "rows.csv", schema_of(m)) for m in (model, sound))
+                np.testing.assert_equal(new.table_codes(), old.table_codes())
+                pd.testing.assert_frame_equal(new.samples, old.samples)
         except Exception as error:
             found.append(f"{damage}: {error!r:.80}")
     return found

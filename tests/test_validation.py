@@ -194,7 +194,7 @@ def test_wrong_columns_are_named():
         new_rows(FULL, FULL[:, :1], owner="Model")
     twice = pd.DataFrame(FULL, columns=["a", "a", "b"])
     assert_array_equal(new_rows(twice, twice).table.to_array(), FULL)
-    with pytest.raises(ValueError, match="Repeated names.*\n- a"):
+    with pytest.raises(ValueError, match="Repeated names: 'a'"):
         new_rows(twice, twice.iloc[:, ::-1])
 
 

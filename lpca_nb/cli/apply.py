@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['run']
 
-# %% ../../nbs/support/cli/apply.ipynb #478633d4
+# %% ../../nbs/support/cli/apply.ipynb #3dce78ac
 from argparse import Namespace
 from collections.abc import Iterator
 from typing import Any
@@ -13,30 +13,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..base import schema_of
 from .arguments import reading_options
 from .console import say, warnings_at_the_end
 from .folder import ResultsFolder
 from .results import counted_from_one, write_probabilities, write_scores
 from ..engine.progress import progress_bar
-from ..files.recipes import plain_recipe, read_new_rows
-from ..messages import for_shell, listing, show
+from ..files.new_rows import covariates_in, read_new_rows
+from ..files.results import as_dataset
+from ..messages import for_shell
 from ..report.notes import is_bayesian
 from ..saved.archive import load_model
-from ..schema.frames import check_table
 from ..table import Array, Table
-
-# %% ../../nbs/support/cli/apply.ipynb #892b3d59
-def _covariates(model: Any, samples: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """The model's covariates for these samples, as an argument of its methods."""
-    levels = getattr(model, "covariate_levels_", {})
-    columns = {str(name): column for name, column in samples.items()}
-    if absent := [show(name) for name in levels if str(name) not in columns]:
-        raise ValueError(f"The model has covariates, and the file lacks {listing(absent)}.")
-    frame = pd.DataFrame(index=counted_from_one(samples.index))
-    for name, known in levels.items():
-        spelled = {str(level): level for level in known or ()}
-        frame[name] = [spelled.get(str(value), value) for value in columns[str(name)]]
-    return {"covariates": frame} if levels else {}
 
 # %% ../../nbs/support/cli/apply.ipynb #f127d82c
 _BLOCK_CELLS = 2**20
@@ -52,7 +40,7 @@ def _probabilities(model: Any, table: Table, known: dict[str, pd.DataFrame]) -> 
             yield from (block := model.predict_proba(Table(table.codes[rows]), **part))
             bar.update(len(block))
 
-# %% ../../nbs/support/cli/apply.ipynb #3f131603
+# %% ../../nbs/support/cli/apply.ipynb #6d7281e6
 _FILES = ["scores.csv", "probabilities.csv"]
 
 
@@ -60,21 +48,25 @@ def run(args: Namespace) -> None:
     """Load, read and write."""
     path = args.model / "model.npz" if args.model.is_dir() else args.model
     model = load_model(path)
+    schema = schema_of(model)
     folder = ResultsFolder(args.out, "apply", _FILES, [path, args.file])
     folder.check()
     with warnings_at_the_end():
-        recipe = getattr(model, "recipe_", None) or plain_recipe(model.coding_)
-        data = read_new_rows(args.file, recipe, **reading_options(args))
+        reading = read_new_rows(args.file, schema, **reading_options(args))
+        table = Table(reading.table_codes())
+        data = as_dataset(reading, X=table)
         say(f"Read {args.file.name}: {for_shell(repr(data))}\n")
     with warnings_at_the_end():
-        table, known = check_table(data.X).table, _covariates(model, data.samples)
+        names, known = counted_from_one(data.samples.index), {}
+        if schema.covariates:
+            known["covariates"] = covariates_in(data.samples, schema).set_axis(names)
         if is_bayesian(model):
             found = model.infer_rows(table, **known)
         else:
             found = {"scores": np.asarray(model.transform(table))}
-        names = counted_from_one(data.samples.index), counted_from_one(model.feature_names_)
+        features = counted_from_one(schema.features)
         with folder.replacing() as stage:
             write_scores(stage, data.samples, **found)
             rows = _probabilities(model, table, known)
-            write_probabilities(stage / "probabilities.csv", *names, rows)
+            write_probabilities(stage / "probabilities.csv", names, features, rows)
         say(f"Wrote to {args.out}: {', '.join(_FILES)}")

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['run']
 
-# %% ../../nbs/support/cli/fit.ipynb #a08cd7c5
+# %% ../../nbs/support/cli/fit.ipynb #f16f57b6
 import warnings
 from argparse import Namespace
 from dataclasses import replace
@@ -19,10 +19,12 @@ from .console import say, warnings_at_the_end
 from .folder import ResultsFolder
 from .results import counted_from_one, write_calibration, write_plots, write_tables
 from ..datasets import Dataset, load_cna
-from ..files.reader import read_binary
+from ..files.encode import Reading
+from ..files.reader import read_table
+from ..files.results import as_dataset
 from ..messages import for_shell, listing, show
 from ..report.notes import is_bayesian, remarks
-from ..schema.frames import NamedSparse
+from ..schema.frames import Checked
 
 # %% ../../nbs/support/cli/fit.ipynb #4d109ca8
 def _weights(args: Namespace) -> tuple[str, str | None]:
@@ -62,15 +64,16 @@ def _check_components(asked: int | None, I: int, J: int) -> None:
             f"most {most} components."
         )
 
-# %% ../../nbs/support/cli/fit.ipynb #fdf5fd0a
-def _numbered(data: Dataset) -> Dataset:
-    data.samples.index = counted_from_one(data.samples.index)
-    if isinstance(data.X, pd.DataFrame):
-        data.X.index = data.samples.index
-        return data
-    if data.features.index.inferred_type == "integer":  # places in the file, less any dropped
-        data.features.index += 1
-    return replace(data, X=NamedSparse.of(data.X, data.samples.index, data.features.index))
+# %% ../../nbs/support/cli/fit.ipynb #93feb7c1
+def _numbered(reading: Reading) -> Dataset:
+    """The data set, with the codes as its table: the model takes them, and keeps their schema."""
+    samples = reading.samples.set_axis(counted_from_one(reading.samples.index))
+    features, schema = reading.features, reading.schema
+    if features.index.inferred_type == "integer":  # places in a matrix, less any that were dropped
+        features = features.set_axis(features.index + 1)
+        schema = replace(schema, coding=schema.coding.set_axis(features.index))
+    table = Checked.of(reading.table_codes(), samples.index, schema)
+    return replace(as_dataset(reading, X=table), samples=samples, features=features)
 
 
 def _read(args: Namespace) -> tuple[Dataset, str]:
@@ -82,7 +85,7 @@ def _read(args: Namespace) -> tuple[Dataset, str]:
     known = args.covariate if weights is None else [*args.covariate, weights]
     options["annotations"] = list(dict.fromkeys([*options.get("annotations", ()), *known]))
     try:
-        data = _numbered(read_binary(args.file, **options))
+        data = _numbered(read_table(args.file, **options))
     except ValueError as error:
         if not any(f"names {show(name)}" in str(error) for name in known):
             raise
@@ -121,7 +124,7 @@ def _covariates_and_weights(args: Namespace, samples: pd.DataFrame) -> dict[str,
             )
     return known
 
-# %% ../../nbs/support/cli/fit.ipynb #2e75e1e0
+# %% ../../nbs/support/cli/fit.ipynb #788636c7
 _FILES = ["scores.csv", "loadings.csv", "summary.txt", "model.npz", "scores.png", "loadings.png"]
 _FILES += ["top_loadings.png", "scree.png", "selection.png", "calibration.png"]
 _TOO_SMALL = (
@@ -147,7 +150,6 @@ def run(args: Namespace) -> None:
         known = _covariates_and_weights(args, data.samples)
     with warnings_at_the_end():
         model.fit(data.X, **known)
-        model.recipe_ = getattr(data, "recipe", None)
         model = varimax(model) if args.varimax else model
         summary = for_shell(model.summary())
         if is_bayesian(model) and model.n_components_:

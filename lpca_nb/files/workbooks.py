@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['workbook_rows']
 
-# %% ../../nbs/support/files/workbooks.ipynb #a1c7f200
+# %% ../../nbs/support/files/workbooks.ipynb #fcb54176
 import io
 import re
 import zipfile
@@ -13,77 +13,82 @@ import zlib
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from .rows import Rows, check_size, collect
+from .rows import Rows, check_size, collect, truth_as_text
 from ..messages import option, show
 
-# %% ../../nbs/support/files/workbooks.ipynb #54680122
+# %% ../../nbs/support/files/workbooks.ipynb #9c42c5a9
+_PLACE = rb' r="([A-Z]+)(\d+)"[^>/]*+>(?!</)'  # of a cell that is not empty, such as r="B7"
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - ord("A") + 1) * 26**n for n, letter in enumerate(reversed(letters)))
+
+
+def _check_extent(xml: bytes) -> None:
+    height = width = 0
+    for piece in re.finditer(rb"(?s).{1,4000000}[^<]*", xml):  # to bound the list of places
+        if places := re.findall(_PLACE, piece[0]):
+            letters, numbers = map(set, zip(*places, strict=True))
+            height = max(height, *map(int, numbers))
+            width = max(width, *map(_column_number, letters))
+    check_size(height, "rows")
+    check_size(width, "columns")
+    check_size(height * width, "cells of a workbook")
+
+# %% ../../nbs/support/files/workbooks.ipynb #7caf8038
 _NO_RESULT = "formula with no stored result"
 _FORMULA = rb'<c( r="\w+")(?![^>]*"str")[^>]*><f(?:[^>]*/>|[^>]*>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
 
 
-def _checked_sheet(xml: bytes) -> bytes:
-    height = width = 0
-    for piece in re.finditer(rb"(?s).{1,4000000}[^<]*", xml):
-        if places := re.findall(rb' r="([A-Z]+)(\d+)"[^>/]*+>(?!</)', piece[0]):
-            letters, numbers = map(set, zip(*places, strict=True))
-            height = max(height, *map(int, numbers))
-            for name in letters:
-                width = max(width, sum((c - 64) * 26**n for n, c in enumerate(name[::-1])))
-    for size, what in [
-        (height, "rows"),
-        (width, "columns"),
-        (height * width, "cells of a workbook"),
-    ]:
-        check_size(size, what)
+def _errors_as_text(xml: bytes) -> bytes:
     if b"<f" in xml:
         xml = re.sub(_FORMULA, rb'<c\1 t="str"><v>%s</v></c>' % _NO_RESULT.encode(), xml)
     return xml.replace(b' t="e"', b' t="str"')
 
 
 def _open(data: bytes) -> CalamineWorkbook:
-    with (
-        zipfile.ZipFile(io.BytesIO(data)) as old,
-        zipfile.ZipFile(file := io.BytesIO(), "w") as new,
-    ):
-        old.getinfo("xl/workbook.xml")
+    file = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(data)) as old, zipfile.ZipFile(file, "w") as new:
+        old.getinfo("xl/workbook.xml")  # Any other zip file fails here.
         check_size(sum(member.file_size for member in old.filelist), "bytes")
         for name in set(old.namelist()):
-            new.writestr(
-                name, _checked_sheet(old.read(name)) if "sheet" in name else old.read(name)
-            )
+            content = old.read(name)
+            if "sheet" in name:
+                _check_extent(content)
+                content = _errors_as_text(content)
+            new.writestr(name, content)
     return CalamineWorkbook.from_filelike(io.BytesIO(file.getvalue()))
 
+# %% ../../nbs/support/files/workbooks.ipynb #31d82030
+def _choose_sheet(book: CalamineWorkbook, name: str | None) -> str:
+    sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    names = [sheet.name for sheet in sheets]
+    if name is not None:
+        if name not in names:
+            raise ValueError(f"There is no sheet {show(name)}. The sheets are {names}.")
+        return name
 
-def _sheet(book: CalamineWorkbook, name: str | None) -> tuple[list, str]:
-    sheets = [each for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
-    names = [each.name for each in sheets]
-    if name is not None and name not in names:
-        raise ValueError(f"There is no sheet {show(name)}. The sheets are {names}.")
-    visible = [each.name for each in sheets if each.visible == SheetVisibleEnum.Visible]
-    tables = (
-        [name]
-        if name
-        else [
-            each
-            for each in visible
-            if any(len(row) - row.count("") > 1 for row in book.get_sheet_by_name(each).iter_rows())
-        ]
-    )
+    tables = []
+    for sheet in sheets:
+        if sheet.visible == SheetVisibleEnum.Visible:
+            rows = book.get_sheet_by_name(sheet.name).iter_rows()
+            if any(len(row) - row.count("") > 1 for row in rows):
+                tables.append(sheet.name)
     if len(tables) > 1:
         several = f"Several sheets hold a table: {tables}. Choose one, as in "
         raise ValueError(several + option(sheet=tables[0]) + ".")
-    name = (tables or names)[0]
-    return book.get_sheet_by_name(name).to_python(skip_empty_area=False), name
+    return (tables or names)[0]
 
-
+# %% ../../nbs/support/files/workbooks.ipynb #df746165
 def workbook_rows(data: bytes, sheet: str | None, skip: int) -> tuple[Rows, str] | None:
     """The rows of a sheet below its first `skip`, and its name. None for another zip file."""
     try:
-        table, sheet = _sheet(_open(data), sheet)
+        book = _open(data)
+        sheet = _choose_sheet(book, sheet)
+        table = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
     except (zipfile.BadZipFile, zlib.error, CalamineError, LookupError, RuntimeError):
         return None
-    typed = enumerate(table[skip:], skip + 1)  # True equals 1, and must not be numbered as one.
-    rows = collect((n, [str(c) if type(c) is bool else c for c in row]) for n, row in typed)
+    rows = collect(enumerate(map(truth_as_text, table[skip:]), start=skip + 1))
     if _NO_RESULT in rows.cells.values:
         i, j = divmod(int((rows.cells[:] == _NO_RESULT).argmax()), len(table[0]))
         raise ValueError(

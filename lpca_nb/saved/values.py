@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['encode', 'decode']
 
-# %% ../../nbs/support/saved/values.ipynb #3cae26d7
+# %% ../../nbs/support/saved/values.ipynb #72886182
 import datetime
 from collections.abc import Callable, Mapping
 from dataclasses import fields, is_dataclass
@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 from sklearn import config_context
 
+from .checks import check_recipe
 from ..table import Array
 
 # %% ../../nbs/support/saved/values.ipynb #0606b7d8
@@ -52,7 +53,7 @@ def _random_state(state: dict[str, Any]) -> np.random.RandomState:
     random_state.set_state(state)
     return random_state
 
-# %% ../../nbs/support/saved/values.ipynb #45dd9594
+# %% ../../nbs/support/saved/values.ipynb #512d9b4c
 _ROUTED = "fit", "transform", "inverse_transform", "predict_proba", "score"
 
 
@@ -60,7 +61,7 @@ def _state(thing: Any) -> dict[str, Any]:
     """The attributes from which `_build` makes `thing` again."""
     if is_dataclass(thing):
         return {field.name: getattr(thing, field.name) for field in fields(thing)}
-    state = dict(vars(thing))
+    state = dict(thing.__getstate__() or {})
     if state.pop("_metadata_request", None) is not None:
         routing = thing.get_metadata_routing()
         requests = {method: getattr(routing, method).requests for method in _ROUTED}
@@ -74,6 +75,8 @@ def _build(name: str, state: dict[str, Any]) -> Any:
     if is_dataclass(_class(name)):
         return cls(**state)
     requests = state.pop("_requests", {})
+    if state.get("recipe_") is not None:
+        check_recipe(state["recipe_"], len(state["feature_names_"]))
     thing = cls.__new__(cls)
     thing.__setstate__(state)
     with config_context(enable_metadata_routing=True):  # or the setters refuse

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['SAMPLING', 'effective_rows', 'check_weights', 'Design', 'learn_design']
 
-# %% ../../nbs/support/schema/covariates.ipynb #f2396f5f
+# %% ../../nbs/support/schema/covariates.ipynb #fb69ec41
 import re
 import warnings
 from collections.abc import Mapping
@@ -20,8 +20,9 @@ from pandas.api import types
 from scipy import sparse
 
 from ..messages import listing, option, show, wording
-from .codes import BLANKS
-from .frames import NamedSparse
+from .codes import BLANKS, key_of
+from .containers import NamedSparse
+from .names import find_labels
 from ..table import Array
 
 # %% ../../nbs/support/schema/covariates.ipynb #1e40987e
@@ -252,10 +253,15 @@ def _levels(name: Any, column: pd.Series) -> list[Any] | None:
     _doubt_numbers(name, column, levels)
     return _gaps_last(name, column, levels)
 
-# %% ../../nbs/support/schema/covariates.ipynb #fe2d7e13
+# %% ../../nbs/support/schema/covariates.ipynb #f002df1b
+_TRUTH = {"false": 0, "true": 1}
+
+
 def _terms(name: Any, column: pd.Series, levels: list[Any] | None) -> Array:
     """The columns of numbers that stand for one covariate."""
     if levels is None:
+        if not types.is_numeric_dtype(column):
+            column = column.astype(object).map(lambda value: _TRUTH.get(str(key_of(value)), value))
         numbers = pd.to_numeric(column.astype(object), errors="coerce").astype(float).to_numpy()
         if (faulty := ~np.isfinite(numbers)).any():
             raise ValueError(
@@ -263,7 +269,8 @@ def _terms(name: Any, column: pd.Series, levels: list[Any] | None) -> Array:
                 f"{show(column[faulty].iloc[0])} in {_first(faulty, column.index)}."
             )
         return numbers[:, None]
-    codes = pd.Index(levels, dtype=object).get_indexer(pd.Index(column, dtype=object))
+    ids, values = pd.factorize(column.astype(object))
+    codes = find_labels(values, levels)[ids]
     if (unseen := codes < 0).any():
         raise ValueError(
             f"The covariate {show(name)} has the level {show(column[unseen].iloc[0])} in "
@@ -272,10 +279,33 @@ def _terms(name: Any, column: pd.Series, levels: list[Any] | None) -> Array:
         )
     return (codes[:, None] == np.arange(1, len(levels))).astype(float)
 
-# %% ../../nbs/support/schema/covariates.ipynb #2f259740
+# %% ../../nbs/support/schema/covariates.ipynb #67c7f11c
 _ROUTING = "A search or a pipeline passes them on only with scikit-learn's metadata routing."
 
 
+def _columns(covariates: Any, frame: pd.DataFrame, names: list[Any]) -> list[pd.Series]:
+    """The column of `frame` for each of the covariates that a fit had."""
+    wanted = listing(map(show, names))
+    if frame.shape[1] and not names:
+        raise ValueError("The model was fitted without covariates, so it cannot use any.")
+    if names and not frame.shape[1]:
+        raise ValueError(
+            f"The model was fitted with covariates ({wanted}), so it needs them for these "
+            "rows too" + wording(": pass covariates=. " + _ROUTING, ".")
+        )
+
+    at = find_labels(names, frame.columns)
+    # Columns called 0, 1, ... are names only if they are the very names that the fit had.
+    by_name = isinstance(covariates, pd.DataFrame | Mapping) and (at >= 0).all()
+    if _unnamed(frame) and not by_name:
+        if frame.shape[1] != len(names):
+            raise ValueError(f"covariates has {frame.shape[1]} column(s); the fit had {wanted}.")
+        at = np.arange(len(names))
+    if absent := [show(name) for name, j in zip(names, at, strict=True) if j < 0]:
+        raise ValueError(f"The covariates lack {listing(absent)}; the fit had {wanted}.")
+    return [frame.iloc[:, j] for j in at]
+
+# %% ../../nbs/support/schema/covariates.ipynb #d8a782b4
 @dataclass(frozen=True, eq=False)
 class Design:
     """How covariates become the known columns of a model."""
@@ -295,27 +325,11 @@ class Design:
 
     def terms(self, covariates: Any, X: Any, rows: pd.Index) -> Array:
         """The terms of the `rows` of `X`, in their own units."""
-        frame = _frame(covariates, X, rows)
-        wanted = listing(map(show, self.levels))
-        if frame.shape[1] and not self.levels:
-            raise ValueError("The model was fitted without covariates, so it cannot use any.")
-        if self.levels and not frame.shape[1]:
-            raise ValueError(
-                f"The model was fitted with covariates ({wanted}), so it needs them for these "
-                "rows too" + wording(": pass covariates=. " + _ROUTING, ".")
-            )
-        # Columns called 0, 1, ... are names only if they are the very names that the fit had.
-        by_name = isinstance(covariates, pd.DataFrame | Mapping) and set(self.levels) <= set(frame)
-        if _unnamed(frame) and not by_name:
-            if frame.shape[1] != len(self.levels):
-                raise ValueError(
-                    f"covariates has {frame.shape[1]} column(s); the fit had {wanted}."
-                )
-            frame = frame.set_axis(list(self.levels), axis=1)
-        if absent := [show(name) for name in self.levels if name not in frame]:
-            raise ValueError(f"The covariates lack {listing(absent)}; the fit had {wanted}.")
-        terms = [_terms(n, _whole(n, frame[n]), levels) for n, levels in self.levels.items()]
-        return np.hstack([np.empty((len(rows), 0)), *terms])
+        columns = _columns(covariates, _frame(covariates, X, rows), list(self.levels))
+        terms = [np.empty((len(rows), 0))]
+        for (name, levels), column in zip(self.levels.items(), columns, strict=True):
+            terms.append(_terms(name, _whole(name, column), levels))
+        return np.hstack(terms)
 
     def known(self, terms: Array) -> Array:
         """A column of ones, and then the terms as the solver sees them."""

@@ -10,8 +10,10 @@ from numpy.testing import assert_array_equal
 from test_exports import ADVISED, PANGENOME, SURVEYS, follow, same
 from test_files import BARE, CSV, FORMS, MTX, X
 
-from lpca_nb.files.recipes import plain_recipe, read_new_rows
+from lpca_nb.files.new_rows import read_new_rows
+from lpca_nb.files.results import as_dataset
 from lpca_nb.schema.frames import check_table
+from lpca_nb.schema.record import Schema, from_recipe
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*skipped as notes")
 
@@ -21,8 +23,10 @@ def apply(tmp_path):
     def apply(data, content, **overrides):
         path = tmp_path / "new"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        recipe = data if isinstance(data, dict) else json.loads(json.dumps(data.recipe))
-        return read_new_rows(path, recipe, **overrides)
+        schema = data
+        if not isinstance(data, Schema):  # through plain data, as a saved model keeps it
+            schema = from_recipe(json.loads(json.dumps(data.recipe)), data.features.index)
+        return as_dataset(read_new_rows(path, schema, **overrides))
 
     return apply
 
@@ -139,12 +143,12 @@ def test_new_genomes(read, apply):
 
 
 def test_a_model_fitted_in_python(apply):
-    coding = check_table(pd.DataFrame({"sex": ["F", "M"], 7: [0, 1]})).coding
+    schema = check_table(pd.DataFrame({"sex": ["F", "M"], 7: [0, 1]})).schema
     for text, row in [
         ("name,7,sex\nEd,1,F\n", "Ed"),
         ("sex,7\nF,1\n", 0),
         (",sex,7\n4,F,1\n", "4"),
     ]:
-        assert apply(plain_recipe(coding), text).X.to_dict() == {"sex": {row: 0}, 7: {row: 1}}
+        assert apply(schema, text).X.to_dict() == {"sex": {row: 0}, 7: {row: 1}}
     for text in (BARE, CSV, pd.DataFrame(X).to_csv()):
-        assert_array_equal(apply(plain_recipe(check_table(X).coding), text).X, X)
+        assert_array_equal(apply(check_table(X).schema, text).X, X)
