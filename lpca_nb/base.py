@@ -18,6 +18,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .deviance import deviance_ratios
 from .engine.cores import one_thread
 from .engine.progress import progress_bar
 from .links import Link, get_link
@@ -25,7 +26,6 @@ from .messages import wording
 from .mm import Fit
 from .newton import tile_terms
 from .parameters import check_parameters
-from .penalised.deviance import deviance_ratios
 from .report.summary import remarks, summarise
 from .saved.archive import File, save_model
 from .schema.frames import Checked, check_new_rows, check_table

@@ -90,9 +90,13 @@ class BayesianLogisticPCA(Base):
         max_iter: int | None = None,
         progress: bool | str = "auto",
     ) -> None:
-        self.n_components, self.row_effects, self.link = n_components, row_effects, link
-        self.tol, self.max_iter, self.progress = tol, max_iter, progress
+        self.n_components = n_components
+        self.row_effects = row_effects
         self.weight_type = weight_type
+        self.link = link
+        self.tol = tol
+        self.max_iter = max_iter
+        self.progress = progress
 
     def fit(self, X: Any, y: Any = None, covariates: Any = None, sample_weight: Any = None) -> Self:
         """Fit the model to `X`, a table of 0, 1 and missing cells. `y` is ignored.
@@ -109,27 +113,47 @@ class BayesianLogisticPCA(Base):
             sample_weight, X, data.sample_names, fitting=True, weight_type=self.weight_type
         )
         design, known = learn_design(covariates, X, data.sample_names, weights)
-        limits = self.n_components, self.tol or 1e-7, self.max_iter or 500
         with progress_bar(self.progress):
-            found = solve(data.table, link, known, weights, bool(self.row_effects), *limits)
+            found = solve(
+                data.table,
+                link,
+                known,
+                weights,
+                row_effects=bool(self.row_effects),
+                most=self.n_components,
+                tol=self.tol or 1e-7,
+                max_iter=self.max_iter or 500,
+            )
 
-        self.effects_deviance_ratio_, *shares = found.shares
-        self._keep(replace(data, table=found.fitted), found.fit, *shares)
-        self._design, self._features, self._axes = design, found.features, found.axes
-        _, self.scores_std_, self.row_effects_ = self._report(found.P, found.P_var).values()
-        self.components_std_, self.evidence_ = self._pad(found.V_std).T, -self.objective_
+        shares = found.shares
+        self._keep(replace(data, table=found.fitted), found.fit, shares.components, shares.columns)
+        self.effects_deviance_ratio_ = shares.effects
+        self.evidence_ = -self.objective_
+        self._design = design
+        self._features = found.features
+        self._axes = found.axes
+        rows = self._report(found.P, found.P_var)
+        self.scores_std_ = rows.scores_std
+        self.row_effects_ = rows.row_effects
+        self.components_std_ = self._pad(found.V_std).T
+
+        # The fit saw the covariates centred and scaled. Report them in their own units.
         coef = found.coefficients / design.scale
-        self.coef_, self.offset_ = coef if coef.size else None, self.offset_ - coef @ design.centre
-        self.coef_names_, self.covariate_levels_ = pd.Index(design.names), design.levels
+        self.coef_ = coef if coef.size else None
+        self.offset_ = self.offset_ - coef @ design.centre
+        self.coef_names_ = pd.Index(design.names)
+        self.covariate_levels_ = design.levels
         self.sample_weight_ = None if sample_weight is None else weights
-        self.feature_counts_, self.sample_counts_ = found.counts, row_counts(data.table)
+        self.feature_counts_ = found.counts
+        self.sample_counts_ = row_counts(data.table)
         return self._warn()
 
     def _infer(self, X: Any, covariates: Any) -> tuple[Checked, Array, Array, Array]:
         """The checked rows, the means and variances of their unknowns, and their bounds."""
         new = new_rows(self, X)
         known = self._design.known(self._design.terms(covariates, X, new.sample_names))
-        return new, *infer(self._features, get_link(self.link_), new.table, known)
+        P, P_var, bounds = infer(self._features, get_link(self.link_), new.table, known)
+        return new, P, P_var, bounds
 
     def _report(self, P: Array, P_var: Array) -> Bunch:
         scores, std = map(self._pad, self._axes.scores(P, P_var))
@@ -157,7 +181,8 @@ class BayesianLogisticPCA(Base):
         Theta = self._theta(X)
         rows = X.index if isinstance(X, pd.DataFrame) else pd.RangeIndex(len(Theta))
         terms = self._design.terms(covariates, X, rows)
-        Theta += 0 if self.coef_ is None else terms @ self.coef_.T
+        if self.coef_ is not None:
+            Theta += terms @ self.coef_.T
         return get_link(self.link_).probability(Theta)
 
     def predict_proba(self, X: Any, covariates: Any = None) -> Array:
@@ -176,6 +201,7 @@ class BayesianLogisticPCA(Base):
         """
         new, _, _, bounds = self._infer(X, covariates)
         weights = check_weights(sample_weight, X, new.sample_names)
-        if not (observed := weights @ row_counts(new.table).sum(axis=0)):
+        observed = weights @ row_counts(new.table).sum(axis=0)
+        if not observed:
             raise ValueError("X has no observed cell to score.")
         return float(weights @ bounds / observed)

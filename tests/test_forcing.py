@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from lpca_nb import LogisticPCA, estimator, load_cna
+from lpca_nb.deviance import deviance_ratios
 from lpca_nb.engine import tiles
 from lpca_nb.links import LOGIT, loss, signs
 from lpca_nb.mm import given_start
-from lpca_nb.penalised.deviance import deviance_ratios
 from lpca_nb.table import as_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -12,13 +12,13 @@ from tables import two_components
 from threadpoolctl import threadpool_limits
 
 from lpca_nb import GDP, SCAD, Lq, Nuclear, load_cna, newton, simulate
+from lpca_nb.deviance import deviance_ratios
 from lpca_nb.engine.cells import cell_terms, loss_and_gradient
 from lpca_nb.engine.cores import allowed_threads, one_thread
 from lpca_nb.engine.tiles import over_bands
 from lpca_nb.links import LOGIT, PROBIT, Logit, gradient, loss, signs
 from lpca_nb.mm import fit_mm, given_start, random_start, spectral_start
 from lpca_nb.newton import factors, fit_newton, rebalance, tile_terms
-from lpca_nb.penalised.deviance import deviance_ratios
 from lpca_nb.penalties import ExactRank
 from lpca_nb.selection import auto_lambda, fit_from_above
 from lpca_nb.table import as_table

@@ -45,14 +45,21 @@ class Problem:
         """Which entries of P and Q are unknown, if they have `width` columns."""
         I, K = self.known.shape
         free = np.ones((len(self.repeats), width), dtype=bool)
-        free[:I, :K] = free[I:, K : self.n_effects] = False
+        free[:I, :K] = False  # the ones and the covariates
+        free[I:, K : self.n_effects] = False  # the ones that multiply the row effects
         return free
 
     def moments(self, x: Array) -> tuple[Array, Array]:
         """The means and the variances that `x` stands for. A known entry has variance 0."""
         return x[0], np.exp(2 * x[1]) * self.free(x.shape[2])
 
+    def factors(self, x: Array) -> tuple[Array, Array, Array, Array]:
+        """The same, side by side: P, its variances, Q and its variances."""
+        I = len(self.weights)
+        mean, variance = self.moments(x)
+        return mean[:I], variance[:I], mean[I:], variance[I:]
 
+# %% ../../nbs/support/variational/objective.ipynb #f3d06bc2
 def weighted_counts(table: Table, weights: Array) -> Array:
     """The number of zeros and the number of ones in each column, with rows repeated."""
     counts = np.zeros((2, table.shape[1]))
@@ -77,10 +84,11 @@ def expected_terms(
     M: Array, V: Array, S: Array, link: Link, nodes: int, by_row: bool = False
 ) -> tuple[Any, Array, Array]:
     """The expected loss of a tile, or of each row, which is slower; and each cell's G and C."""
-    std, terms = np.sqrt(V), cell_terms if by_row else loss_and_gradient
+    terms = cell_terms if by_row else loss_and_gradient
+    std = np.sqrt(V)
     loss: Any = 0.0
     G, C = np.zeros_like(M), np.zeros_like(M)
-    for place, share in normal_nodes(nodes):
+    for place, share in normal_nodes(nodes):  # in place, since most of a fit's time goes here
         Theta = place * std
         Theta += M
         node_loss, slope = terms(Theta, S, link)[:2]
@@ -98,8 +106,7 @@ _NODES_UP_TO = {0.1: 2, 1.0: 3, 4.0: 5, 16.0: 7, np.inf: 11}  # by a column's me
 
 def enough_nodes(problem: Problem, x: Array) -> int:
     """The number of nodes that the posterior `x` needs."""
-    I, (mean, variance) = len(problem.weights), problem.moments(x)
-    left, right = variance_factors(mean[:I], variance[:I], mean[I:], variance[I:])
+    left, right = variance_factors(*problem.factors(x))
     largest = np.max(right @ np.average(left, axis=0, weights=problem.weights))
     return next(nodes for limit, nodes in _NODES_UP_TO.items() if largest <= limit)
 
@@ -109,7 +116,8 @@ _WIDEST = 3.0  # a term's prior standard deviation, in units of 1 / sqrt(link.L)
 
 def _priors(problem: Problem, x: Array, variance: Array) -> tuple[float, Array, Array]:
     """The divergence from the best priors, each mean's distance from its prior's, and each tau."""
-    (I, K), free = problem.known.shape, problem.free(x.shape[2])
+    I, K = problem.known.shape
+    free = problem.free(x.shape[2])
     widest = _WIDEST / np.sqrt(problem.link.L)
     distance = x[0] * free
     prior_mean = distance[I:, :K].mean(axis=0)
@@ -118,16 +126,20 @@ def _priors(problem: Problem, x: Array, variance: Array) -> tuple[float, Array, 
     distance[I:, :K] -= prior_mean
 
     is_effect = np.arange(x.shape[2]) < problem.n_effects
+    imaginary = is_effect.astype(float)  # an effect has one more entry, of size 1
     # A component's variance is the product of two taus, which share the limit.
     ceiling = np.where(is_effect, widest**2, widest)
-    divergence, tau = 0.0, np.empty_like(distance)
-    for side in slice(I), slice(I, None):
+    divergence = 0.0
+    tau = np.empty_like(distance)
+    for side in slice(I), slice(I, None):  # P, then Q
         repeats = problem.repeats[side, 0]
-        n = repeats.sum() + is_effect  # with the imaginary entry
-        mean_square = (repeats @ (distance[side] ** 2 + variance[side]) + is_effect) / n
-        tau[side] = best = np.minimum(mean_square, ceiling)
+        n = repeats.sum() + imaginary
+        mean_square = (repeats @ (distance[side] ** 2 + variance[side]) + imaginary) / n
+        best = np.minimum(mean_square, ceiling)
         by_column = n / 2 * (np.log(best) + mean_square / best - 1) - repeats @ x[1, side]
-        divergence += by_column[free[side][0]].sum()
+        is_unknown = free[side][0]
+        divergence += by_column[is_unknown].sum()
+        tau[side] = best
     return divergence, distance, tau
 
 # %% ../../nbs/support/variational/objective.ipynb #7847ad51
@@ -145,30 +157,47 @@ class Posterior(Point):
         """What Newton steps on single unknowns promise to gain, as a share of the value."""
         return float(np.vdot(self.gradient, self.gradient / self.diagonal) / (2 * self.value))
 
-# %% ../../nbs/support/variational/objective.ipynb #499bb437
-def evaluate(problem: Problem, nodes: int, x: Array) -> Posterior:
-    """The objective at `x`, with its gradient."""
-    I, width, weights = len(problem.weights), x.shape[2], problem.weights
-    mean, variance = problem.moments(x)
+# %% ../../nbs/support/variational/objective.ipynb #3ea5ab16
+def _expected_loss(
+    problem: Problem, nodes: int, mean: Array, variance: Array
+) -> tuple[float, Array, Array]:
+    """The expected loss of the table, its slope by each mean, and each unknown's information."""
+    weights = problem.weights
+    I, weighted = len(weights), bool(np.any(weights != 1))
     P, Q = mean[:I], mean[I:]
     left, right = variance_factors(P, variance[:I], Q, variance[I:])
-    weighted = bool(np.any(weights != 1))
 
     def terms(rows: slice, S: Array, M: Array, V: Array) -> tuple[Any, ...]:
         loss, G, C = expected_terms(M, V, S, problem.link, nodes, by_row=weighted)
-        return weights[rows] @ loss if weighted else loss, G, C
+        if weighted:
+            loss = weights[rows] @ loss
+        return loss, G, C
 
     inputs = [(P, np.asfortranarray(Q)), (left, np.asfortranarray(right))]  # the quicker layout
     outputs = [(weights[:, None] * P, Q), (weights[:, None] * left, right)]
-    loss, (slope, sums) = sweep(problem.table, terms, inputs, outputs, problem.dtype)
-    first, second = np.split(np.maximum(sums, 0), 2, axis=1)
-    information = np.vstack([first[:I] + second[:I], first[I:]])
-    slope += mean * np.vstack([first[:I], second[I:]])  # V depends on the means too
+    loss, (slope, C_sums) = sweep(problem.table, terms, inputs, outputs, problem.dtype)
+    C_sums = np.maximum(C_sums, 0)  # a curvature, so negative only by rounding
+    C_Q_var, C_Q_squared = np.split(C_sums[:I], 2, axis=1)
+    C_P_mean_square, C_P_var = np.split(C_sums[I:], 2, axis=1)
+    slope += mean * np.vstack([C_Q_var, C_P_var])  # V depends on the means too
+    return loss, slope, np.vstack([C_Q_var + C_Q_squared, C_P_mean_square])
 
+# %% ../../nbs/support/variational/objective.ipynb #499bb437
+def evaluate(problem: Problem, nodes: int, x: Array) -> Posterior:
+    """The objective at `x`, with its gradient."""
+    mean, variance = problem.moments(x)
+    loss, slope, information = _expected_loss(problem, nodes, mean, variance)
     divergence, distance, tau = _priors(problem, x, variance)
     precision = information + 1 / tau
     excess = precision * variance  # 1 at the best variance
     gradient = np.stack([slope + distance / tau, excess - 1])
-    gradient *= problem.repeats * problem.free(width)
-    diagonal = np.stack([precision, np.maximum(excess, 1) + 1]) * problem.repeats
-    return Posterior(x, loss + divergence, gradient, diagonal, information, tau[0], nodes)
+    gradient *= problem.repeats * problem.free(x.shape[2])
+    return Posterior(
+        x=x,
+        value=loss + divergence,
+        gradient=gradient,
+        diagonal=np.stack([precision, np.maximum(excess, 1) + 1]) * problem.repeats,
+        information=information,
+        tau=tau[0],
+        nodes=nodes,
+    )

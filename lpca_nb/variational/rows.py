@@ -35,77 +35,92 @@ class Features:
 
 def _row_terms(
     features: Features, link: Link, S: Array, P: Array, P_var: Array
-) -> tuple[Array, ...]:
+) -> tuple[Array, Array, Array]:
     """Each row's share of the objective, and G and C."""
     K = P.shape[1] - len(features.tau)
-    loss, G, C = expected_terms(*features.cells(P, P_var), S, link, features.nodes, by_row=True)
+    M, V = features.cells(P, P_var)
+    loss, G, C = expected_terms(M, V, S, link, features.nodes, by_row=True)
     ratio = P_var[:, K:] / features.tau
     divergence = np.sum(P[:, K:] ** 2 / features.tau + ratio - 1 - np.log(ratio), axis=1) / 2
     return loss + divergence, G, np.maximum(C, 0)
 
 # %% ../../nbs/support/variational/rows.ipynb #e93783a5
-_COLUMNS_AT_ONCE = 1024  # bounds the memory of the Hessians' sums
+_COLUMNS_AT_ONCE = 1024  # their outer products take 20 MB at rank 50
 
 
 def _row_steps(
     features: Features, y: Array, y_var: Array, G: Array, C: Array
 ) -> tuple[Array, Array, Array]:
     """Steps for the unknowns' means and log variances, and the gain that their slope promises."""
-    Q, Q_var = features.mean[:, -y.shape[1] :], features.variance[:, -y.shape[1] :]
-    ridge = C @ Q_var + 1 / features.tau
-    hessian = ridge[:, :, None] * np.eye(y.shape[1])
+    unknowns = y.shape[1]
+    Q, Q_var = features.mean[:, -unknowns:], features.variance[:, -unknowns:]
+    ridge = C @ Q_var + 1 / features.tau  # uncertain loadings shrink y, as the prior does
+    hessian = ridge[:, :, None] * np.eye(unknowns)
     for left in range(0, len(Q), _COLUMNS_AT_ONCE):
         part = slice(left, left + _COLUMNS_AT_ONCE)
         hessian += np.tensordot(C[:, part], Q[part, :, None] * Q[part, None, :], axes=1)
     gradient = G @ Q + ridge * y
     step = -np.linalg.solve(hessian, gradient[:, :, None])[:, :, 0]
-    excess = np.diagonal(hessian, axis1=1, axis2=2) * y_var
+    excess = np.diagonal(hessian, axis1=1, axis2=2) * y_var  # 1 at the best variance
     gain = np.sum((excess - 1) * np.log(excess) / 2 - step * gradient, axis=1)
     return step, -np.log(excess), gain
 
 # %% ../../nbs/support/variational/rows.ipynb #4d355105
-_ROW_TOL = 1e-9  # a gain that leaves a mean about 0.00003 standard deviations from its best
+_ENOUGH = 0.2  # the share of the promised gain that a step must deliver
+_ROW_TOL = 1e-9  # the promised gain at which a row stops
 _MOST_STEPS = 500  # halvings included; only a guard against an endless loop
 
 
 def _infer_block(features: Features, link: Link, S: Array, known: Array) -> tuple[Array, ...]:
-    K, F = known.shape[1], len(features.tau)
-    P, P_var = np.pad(known, ((0, 0), (0, F))), np.zeros((len(S), K + F))
-    P_var[:, K:] = 1 / (1 / features.tau + link.L * np.abs(S) @ features.mean[:, K:] ** 2)
+    K, unknowns = known.shape[1], len(features.tau)
+    P = np.pad(known, ((0, 0), (0, unknowns)))
+    P_var = np.zeros(P.shape)
+    most_information = link.L * np.abs(S) @ features.mean[:, K:] ** 2
+    P_var[:, K:] = 1 / (1 / features.tau + most_information)
     value, G, C = _row_terms(features, link, S, P, P_var)
-    rows, length = np.arange(len(S)), np.ones((len(S), 1))
-    for _ in range(_MOST_STEPS if F else 0):
+    if not unknowns:
+        return P, P_var, -value
+
+    rows = np.arange(len(S))  # those that have not stopped
+    length = np.ones(len(S))
+    for _ in range(_MOST_STEPS):
         step, log_step, gain = _row_steps(features, P[rows, K:], P_var[rows, K:], G[rows], C[rows])
-        going = gain * length[rows, 0] > _ROW_TOL
-        if not len(rows := rows[going]):
+        promised = gain * length[rows]
+        going = promised > _ROW_TOL
+        if not going.any():
             break
+        rows = rows[going]
         new, new_var = P[rows], P_var[rows]
-        new[:, K:] += length[rows] * step[going]
-        new_var[:, K:] *= np.exp(length[rows] * log_step[going])
-        trial = _row_terms(features, link, S[rows], new, new_var)
-        better = value[rows] - trial[0] > 0.2 * length[rows, 0] * gain[going]
-        for kept, tried in zip((P, P_var, value, G, C), (new, new_var, *trial), strict=True):
-            kept[rows[better]] = tried[better]
-        length[rows, 0] = np.minimum(length[rows, 0] * np.where(better, 2, 0.5), 1)
+        new[:, K:] += length[rows, None] * step[going]
+        new_var[:, K:] *= np.exp(length[rows, None] * log_step[going])
+        new_value, new_G, new_C = _row_terms(features, link, S[rows], new, new_var)
+
+        better = value[rows] - new_value > _ENOUGH * promised[going]
+        moved = rows[better]
+        P[moved], P_var[moved] = new[better], new_var[better]
+        value[moved], G[moved], C[moved] = new_value[better], new_G[better], new_C[better]
+        length[moved] = np.minimum(2 * length[moved], 1)
+        length[rows[~better]] /= 2
     return P, P_var, -value
 
-
+# %% ../../nbs/support/variational/rows.ipynb #099d2131
 @one_thread()
 def infer(features: Features, link: Link, table: Table, known: Array) -> tuple[Array, Array, Array]:
     """The means and the variances of P for the rows of `table`, and each row's evidence bound."""
 
     def work(band: slice) -> list[tuple[Array, ...]]:
         return [
-            _infer_block(features, link, b - 1.0, known[rows]) for rows, b in table.blocks(band)
+            _infer_block(features, link, S=codes - 1.0, known=known[rows])
+            for rows, codes in table.blocks(band)
         ]
 
     blocks = chain.from_iterable(over_bands(table, work))
-    P, P_var, bounds = map(np.concatenate, zip(*blocks, strict=True))
-    return P, P_var, bounds
+    P, P_var, bounds = zip(*blocks, strict=True)
+    return np.vstack(P), np.vstack(P_var), np.concatenate(bounds)
 
 # %% ../../nbs/support/variational/rows.ipynb #506234ce
 _PREDICTION_NODES = 15
-_ROWS_AT_ONCE = 32  # at least, so that a wide table's products stay efficient
+_ROWS_AT_ONCE = 32  # at least, as in a table's blocks: matrix products dislike flat tiles
 
 
 def mean_probability(features: Features, link: Link, P: Array, P_var: Array) -> Array:

@@ -9,7 +9,7 @@ __all__ = ['strengths', 'Descent', 'fit_variational']
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain, islice
+from itertools import islice
 
 import numpy as np
 
@@ -43,24 +43,40 @@ def _steps(problem: Problem, start: Posterior) -> Iterator[Posterior]:
     return descend(partial(evaluate, problem, start.nodes), start, _precondition, _longest)
 
 # %% ../../nbs/support/variational/solver.ipynb #8b3220a2
+_TINY = 1e-100  # keeps 0 / 0 away from a known entry, and from a component that has collapsed
+
+
 def strengths(problem: Problem, posterior: Posterior) -> tuple[Array, Array]:
     """Each component's strength, and its distance from the noise edge in Tracy-Widom units."""
-    I, (mean, variance) = len(problem.weights), problem.moments(posterior.x)
-    product, scatter = np.ones(mean.shape[1]), np.zeros(mean.shape[1])
+    I = len(problem.weights)
+    mean, variance = problem.moments(posterior.x)
+    product = np.ones(mean.shape[1])  # u_a u_b
+    scatter = np.zeros(mean.shape[1])  # 1 / sqrt(I) + 1 / sqrt(J), for the effective I and J
     for side in slice(I), slice(I, None):
-        information = posterior.information[side] + 1e-100
-        share = problem.repeats[side] * information
+        share = problem.repeats[side] * (posterior.information[side] + _TINY)
         share /= share.sum(axis=0)
-        noise = np.sum(share * variance[side], axis=0)
-        product *= np.sum(share * mean[side] ** 2, axis=0) / (noise + 1e-100)
+        signal = np.sum(share * mean[side] ** 2, axis=0)
+        uncertainty = np.sum(share * variance[side], axis=0)
+        product *= signal / (uncertainty + _TINY)
         scatter += np.sqrt(np.sum(share**2 / problem.repeats[side], axis=0))
-    s = np.sqrt(product[problem.n_effects :]) + 1e-100
-    return s, (s - 1) * np.abs(s - 1) / s / scatter[problem.n_effects :] ** (4 / 3)
+    s = np.sqrt(product[problem.n_effects :]) + _TINY
+    unit = scatter[problem.n_effects :] ** (4 / 3)
+    return s, (s - 1) * np.abs(s - 1) / s / unit  # negative for a strength below 1
 
 # %% ../../nbs/support/variational/solver.ipynb #df980082
-_COLLAPSING = 0.7  # a strength safely below 1, the least that a stationary point has
-_STANDS_OUT = 2.0  # noise gets this far above its edge in one table of a hundred
-_ROUGH = 1e-5  # the gain at which the strengths have settled
+_COLLAPSING = 0.7  # a strength safely below 1, the least that a component at rest has
+_STANDS_OUT = 2.0  # the distance that noise exceeds in one table of a hundred
+_SETTLED = 1e-5  # the gain below which the strengths can be trusted
+
+
+def _suspects(problem: Problem, posterior: Posterior, settled: bool) -> Array:
+    """Which components to try to do without."""
+    strength, distance = strengths(problem, posterior)
+    suspects = strength < _COLLAPSING
+    if settled and len(suspects) and not suspects.any():
+        weakest = distance.argmin()
+        suspects[weakest] = distance[weakest] < _STANDS_OUT
+    return suspects
 
 
 def _only(problem: Problem, x: Array, components: Array) -> Array:
@@ -69,16 +85,19 @@ def _only(problem: Problem, x: Array, components: Array) -> Array:
 
 
 def _prune(problem: Problem, posterior: Posterior, settled: bool) -> Posterior:
-    strength, distance = strengths(problem, posterior)
-    noise = strength < _COLLAPSING
-    if settled and len(noise) and not noise.any():
-        noise[distance.argmin()] = distance.min() < _STANDS_OUT
-    if not noise.any():
+    """The posterior without its suspects if that lowers the objective, or else itself."""
+    suspects = _suspects(problem, posterior, settled)
+    if not suspects.any():
         return posterior
-    first = evaluate(problem, posterior.nodes, _only(problem, posterior.x, ~noise))
-    adjusted = islice(_steps(problem, first), _STEPS * settled)
-    lower = (smaller for smaller in chain([first], adjusted) if smaller.value < posterior.value)
-    return next(lower, posterior)
+    smaller = evaluate(problem, posterior.nodes, _only(problem, posterior.x, ~suspects))
+    if smaller.value < posterior.value:
+        return smaller
+    if settled:
+        # The other unknowns are tuned to the suspects, so they get a round to adjust.
+        for adjusted in islice(_steps(problem, smaller), _STEPS):
+            if adjusted.value < posterior.value:
+                return adjusted
+    return posterior
 
 # %% ../../nbs/support/variational/solver.ipynb #45a4e67e
 @dataclass(frozen=True, eq=False)
@@ -90,111 +109,166 @@ class Descent:
     converged: bool
 
 
+def _advance(posterior: Posterior, steps: Iterator[Posterior], tol: float) -> Posterior:
+    """Take a round's steps from `posterior`, or as many as bring the gain down to `tol`."""
+    for _ in range(_STEPS):
+        if posterior.gain <= tol:
+            break
+        posterior = next(steps, posterior)  # the steps end if rounding hides every gain
+    return posterior
+
+
 def _descend(problem: Problem, start: Descent, tol: float, max_iter: int) -> Descent:
     """Carry on from `start`, until the gain is below `tol` and no component is to be deleted."""
     posterior, history = start.posterior, start.history
     steps = _steps(problem, posterior)
-    for _ in range(max_iter + 1 - len(history)):
-        before = stepped = posterior
-        for stepped in islice(steps, _STEPS if posterior.gain > tol else 0):
-            if stepped.gain <= tol:
-                break
-        posterior = _prune(problem, stepped, settled=stepped.gain <= max(tol, _ROUGH))
-        if posterior is before:
+    rounds_taken = len(history) - 1
+    for _ in range(max_iter - rounds_taken):
+        stepped = _advance(posterior, steps, tol)
+        pruned = _prune(problem, stepped, settled=stepped.gain <= max(tol, _SETTLED))
+        if pruned is posterior:  # no step and no deletion
             break
+        if pruned is not stepped:  # the remembered steps have the wrong shape now
+            steps = _steps(problem, pruned)
+        posterior = pruned
         if posterior.value < history[-1]:  # rounding can hide the last small gains
             history += (posterior.value,)
-        if posterior is not stepped:
-            steps = _steps(problem, posterior)
-    return Descent(posterior, history, posterior.gain <= tol)
+    return Descent(posterior, history, converged=posterior.gain <= tol)
 
 # %% ../../nbs/support/variational/solver.ipynb #98bd7098
 def _settle(problem: Problem, x: Array, tol: float, max_iter: int) -> Descent:
     """A descent from `x`, with enough nodes for the place where it ends."""
-    nodes = 0
-    while (needed := enough_nodes(problem, x)) > nodes:
-        nodes, first = needed, evaluate(problem, needed, x)
-        descent = _descend(problem, Descent(first, (first.value,), False), tol, max_iter)
+    nodes = enough_nodes(problem, x)
+    while True:
+        first = evaluate(problem, nodes, x)
+        start = Descent(first, history=(first.value,), converged=False)
+        descent = _descend(problem, start, tol, max_iter)
         x = descent.posterior.x
-    return descent
+        needed = enough_nodes(problem, x)
+        if needed <= nodes:
+            return descent
+        nodes = needed
 
 # %% ../../nbs/support/variational/solver.ipynb #39849d6b
 def _effects_start(problem: Problem) -> Array:
     """Each offset at its column's frequency, and the other effects at 0."""
-    (I, K), link = problem.known.shape, problem.link
+    I, K = problem.known.shape
+    link = problem.link
     zeros, ones = weighted_counts(problem.table, problem.weights)
     mu = link.theta((ones + 0.5) / (zeros + ones + 1))
-    information = ones * link.curvature(mu) + zeros * link.curvature(-mu)
-    x = np.zeros((2, len(problem.repeats), problem.n_effects))
-    x[0, :I, :K], x[0, I:, 0], x[0, I:, K:] = problem.known, mu, 1
-    x[1, :I] = -np.log1p(information.sum() / problem.weights.sum()) / 2
-    x[1, I:] = -np.log1p(information)[:, None] / 2
-    return x
+    mean = np.zeros((len(problem.repeats), problem.n_effects))
+    mean[:I, :K] = problem.known
+    mean[I:, 0] = mu
+    mean[I:, K:] = 1  # multiplies the row effects
+
+    # Each variance is 1 / (information + 1), as under a prior of variance 1.
+    column_information = ones * link.curvature(mu) + zeros * link.curvature(-mu)
+    row_information = column_information.sum() / problem.weights.sum()
+    log_std = np.empty_like(mean)
+    log_std[:I] = -np.log1p(row_information) / 2
+    log_std[I:] = -np.log1p(column_information)[:, None] / 2
+    return np.stack([mean, log_std])
 
 # %% ../../nbs/support/variational/solver.ipynb #28df5da4
+def _column_scales(information: Array, N: float) -> Array:
+    """One over the standard deviation of each loading, in a component at the noise edge."""
+    typical = np.sum(information**2) / np.sum(information)
+    prior_precision = typical * np.sqrt(len(information) / N)
+    return np.sqrt(information + prior_precision)
+
+
 def _noise_edge(v: Array, N: float) -> float:
     """The largest singular value of `N` rows of noise whose columns have the variances `v`."""
-    t = v.max() * (1 + np.geomspace(1e-4, 1e3, 100))
+    t = v.max() * (1 + np.geomspace(1e-4, 1e3, 100))  # the minimum is flat, so a grid will do
     return np.sqrt(np.min(t * (N + np.sum(v / (t - v), axis=0))))
 
+# %% ../../nbs/support/variational/solver.ipynb #59c250b5
+_SEARCH_NODES = 2  # the fewest; a direction needs no exact gradient
+_SEARCH_DEPTH = 4  # passes of the partial SVD, in a table too large for an exact one
 
-def _candidates(problem: Problem, posterior: Posterior, most: int) -> Array:
-    """Columns to add to `x`: up to `most` components that the residuals suggest."""
-    (I, J), N = problem.table.shape, problem.weights.sum()
-    mean, variance = problem.moments(posterior.x)
-    left, right = variance_factors(mean[:I], variance[:I], mean[I:], variance[I:])
-    information, root = posterior.information[I:, :1], np.sqrt(problem.weights)[:, None]
-    typical = np.sum(information**2) / np.sum(information)
-    scale = np.sqrt(information + typical * np.sqrt(J / N))
-    P, Q, left, right, by_row, by_column = (
-        part.astype(problem.dtype, order="F")
-        for part in (mean[:I], mean[I:], left, right, root, -1 / scale)
-    )
+
+def _directions(problem: Problem, posterior: Posterior, most: int) -> tuple[Array, Array]:
+    """Up to `most` new columns of scores A, of mean square 1, and -G'A with rows repeated."""
+    I, N = len(problem.weights), problem.weights.sum()
+    P, P_var, Q, Q_var = problem.factors(posterior.x)
+    left, right = variance_factors(P, P_var, Q, Q_var)
+    information = posterior.information[I:, :1]
+    scale = _column_scales(information, N)
+    root_weights = np.sqrt(problem.weights)[:, None]
+
+    working = partial(np.asfortranarray, dtype=problem.dtype)
+    P, Q, left, right = map(working, (P, Q, left, right))
+    by_row, by_column = working(root_weights), working(-1 / scale)
 
     def downhill(rows: slice, columns: slice, S: Array) -> Array:
-        M, V = P[rows] @ Q[columns].T, left[rows] @ right[columns].T
-        G = expected_terms(M, V, S.astype(M.dtype), problem.link, 2)[1]
+        M = P[rows] @ Q[columns].T
+        V = left[rows] @ right[columns].T
+        _, G, _ = expected_terms(M, V, S.astype(M.dtype), problem.link, _SEARCH_NODES)
         return G * by_row[rows] * by_column[columns].T
 
     edge = _noise_edge(information / scale**2 / N, N)
-    U, d, V = partial_svd(problem.table, downhill, most, depth=4, above=edge)
-    A, pull = U * np.sqrt(N) / root, V * d * scale * np.sqrt(N)
-    tau = np.sum(pull**2, axis=0) / np.sum(information**2)
+    U, d, V = partial_svd(problem.table, downhill, most, depth=_SEARCH_DEPTH, above=edge)
+    return U * np.sqrt(N) / root_weights, V * d * scale * np.sqrt(N)
+
+# %% ../../nbs/support/variational/solver.ipynb #210b57ea
+def _candidates(problem: Problem, posterior: Posterior, most: int) -> Array:
+    """Columns to add to `x`: up to `most` components that the residuals suggest."""
+    I, N = len(problem.weights), problem.weights.sum()
+    information = posterior.information[I:, :1]
+    A, downhill = _directions(problem, posterior, most)
+    tau = np.sum(downhill**2, axis=0) / np.sum(information**2)
     B_var = 1 / (information + 1 / tau)
-    B = B_var * pull
-    A_var = np.ones_like(A) / (1 + information.T @ (B**2 + B_var) / N)
+    B = B_var * downhill
+    score_information = information.T @ (B**2 + B_var) / N  # in an average row
+    A_var = np.ones_like(A) / (1 + score_information)
     return np.stack([np.vstack([A, B]), np.log(np.vstack([A_var, B_var])) / 2])
 
-# %% ../../nbs/support/variational/solver.ipynb #a51bcc00
+# %% ../../nbs/support/variational/solver.ipynb #b91affcb
 _FIRST_RANK = 10  # each later stage may double the rank
-_BEYOND_DOUBT = 6.0  # in Tracy-Widom units; a wide margin, since binary noise is not normal
+
+
+def _rank(problem: Problem, descent: Descent) -> int:
+    return descent.posterior.x.shape[2] - problem.n_effects
+
+
+def _grow(problem: Problem, best: Descent, most: int, tol: float, max_iter: int) -> Descent:
+    """Add components to `best` in stages, until none survives or there are `most`."""
+    while (rank := _rank(problem, best)) < most:
+        new = _candidates(problem, best.posterior, most=max(rank, _FIRST_RANK))
+        if not new.size:
+            break
+        larger = _settle(problem, np.concatenate([best.posterior.x, new], axis=2), tol, max_iter)
+        if _rank(problem, larger) > most:
+            strength, _ = strengths(problem, larger.posterior)
+            strongest = np.zeros(len(strength), dtype=bool)
+            strongest[np.argsort(-strength)[:most]] = True
+            larger = _settle(problem, _only(problem, larger.posterior.x, strongest), tol, max_iter)
+        if _rank(problem, larger) <= rank:
+            break
+        best = larger
+    return best
+
+# %% ../../nbs/support/variational/solver.ipynb #a51bcc00
+_BEYOND_DOUBT = 6.0  # a distance; the margin is wide, since binary noise is not normal
 
 
 def fit_variational(
     problem: Problem, most: int | None = None, tol: float = 1e-7, max_iter: int = 500
 ) -> tuple[Descent, Posterior]:
     """The fit with at most `most` components, and the posterior of the effects alone."""
-    settle = partial(_settle, problem, tol=max(tol, _ROUGH), max_iter=max_iter)
-    rows = int(problem.weights.sum()) - problem.known.shape[1]
-    most = min(most or rows, rows, problem.table.shape[1] - problem.row_effects)
+    # Each effect takes one dimension from the other side of the table.
+    free_rows = int(problem.weights.sum()) - problem.known.shape[1]
+    free_columns = problem.table.shape[1] - problem.row_effects
+    full_rank = min(free_rows, free_columns)
+    most = min(most, full_rank) if most else full_rank
 
-    def rank(descent: Descent) -> int:
-        return descent.posterior.x.shape[2] - problem.n_effects
-
-    effects = best = settle(_effects_start(problem))
-    while rank(best) < most:
-        new = _candidates(problem, best.posterior, max(rank(best), _FIRST_RANK))
-        if not new.size:
-            break
-        larger = settle(np.concatenate([best.posterior.x, new], axis=2))
-        if rank(larger) > most:
-            place = np.argsort(np.argsort(-strengths(problem, larger.posterior)[0]))
-            larger = settle(_only(problem, larger.posterior.x, place < most))
-        if rank(larger) <= rank(best):
-            break
-        best = larger
+    stage_tol = max(tol, _SETTLED)
+    effects = _settle(problem, _effects_start(problem), stage_tol, max_iter)
+    best = _grow(problem, effects, most, stage_tol, max_iter)
     best = _descend(problem, best, tol, max_iter)
-    doubtful = np.all(strengths(problem, best.posterior)[1] < _BEYOND_DOUBT)
-    if best.converged and doubtful and best.posterior.value > effects.posterior.value:
+
+    _, distance = strengths(problem, best.posterior)
+    is_doubtful = np.all(distance < _BEYOND_DOUBT)
+    if best.converged and is_doubtful and best.posterior.value > effects.posterior.value:
         best = _descend(problem, effects, tol, max_iter)
     return best, effects.posterior
