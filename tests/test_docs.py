@@ -148,13 +148,13 @@ def test_frames_cover_every_setting_and_are_drawn_once(tmp_path):
     code = f"""
         import ipywidgets as ui
         from matplotlib.figure import Figure
-        from lpca_nb.teaching.explorer import Explorer
+        from lpca_nb.teaching.widgets import _Explorer
 
         def draw(red, green):
             open({str(drawn)!r}, "a").write("x")
             return Figure(figsize=(0.1, 0.1), facecolor=(red, green == "on", 0))
 
-        Explorer(draw, red=ui.IntSlider(1, max=1), green=ui.Dropdown(options=["off", "on"]))
+        _Explorer(draw, red=ui.IntSlider(1, max=1), green=ui.Dropdown(options=["off", "on"]))
     """
     folder = tmp_path / "frames"
     explorer_frames.make_frames([new_code_cell(code)], folder)

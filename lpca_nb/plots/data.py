@@ -12,28 +12,39 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, to_rgba
+from matplotlib.image import AxesImage
 from matplotlib.patches import Patch
 
-from .labels import add_legend, group_labels, is_continuous, match_labels
-from .points import ALL_NAMED, get_axes, name_rows
+from lpca_nb.plots.points import (
+    ALL_NAMED,
+    add_legend,
+    get_axes,
+    group_labels,
+    is_continuous,
+    match_labels,
+    name_rows,
+)
 from .style import COLOURS, GREY
 from ..report.names import shorten
 from ..schema.frames import check_table
 from ..table import MISSING, ONE, Array, Table
 
 # %% ../../nbs/support/plots/data.ipynb #e0d673dd
-_BOXES = (500, 1000)
+_BOXES = (500, 1000)  # about the pixels of the usual figure, 3.6 by 6.4 inches, at 150 an inch
 
 
 def _shares(table: Table, place: Array) -> tuple[Array, Array]:
     """For each box, the share of ones among observed cells and the share of missing cells."""
     I, J = table.shape
     height, width = min(I, _BOXES[0]), min(J, _BOXES[1])
-    band, edges = place * height // I, np.arange(width) * J // width
+    band = place * height // I  # the row of boxes in which each row of the table is drawn
+    edges = np.arange(width) * J // width  # the first column of each box
     ones, missing = np.zeros((2, height, width))
     for rows, block in table.blocks():
-        np.add.at(ones, band[rows], np.add.reduceat(block == ONE, edges, 1, float))
-        np.add.at(missing, band[rows], np.add.reduceat(block == MISSING, edges, 1, float))
+        np.add.at(ones, band[rows], np.add.reduceat(block == ONE, edges, axis=1, dtype=float))
+        np.add.at(
+            missing, band[rows], np.add.reduceat(block == MISSING, edges, axis=1, dtype=float)
+        )
     cells = np.outer(np.bincount(band), np.diff(edges, append=J))
     return ones / np.maximum(cells - missing, 1), missing / cells
 
@@ -48,12 +59,37 @@ def _sort_rows(ax: Axes, labels: pd.Series) -> Array:
         groups = group_labels(labels)
         order = np.concatenate([np.flatnonzero(members) for _, members, _ in groups])
         sizes = np.array([members.sum() for _, members, _ in groups])
-        ticks, names = sizes.cumsum() - sizes / 2 + 0.5, [name for name, _, _ in groups]
-        for end in sizes.cumsum()[:-1]:
-            ax.axhline(end + 0.5, color="k", lw=0.8)
+        ends = sizes.cumsum() + 0.5
+        ticks, names = ends - sizes / 2, [name for name, _, _ in groups]
+        for end in ends[:-1]:
+            ax.axhline(end, color="k", lw=0.8)
     ax.set_yticks(ticks, names, parse_math=False)
     ax.set_ylabel("" if labels.name is None else shorten([labels.name])[0], parse_math=False)
     return order
+
+# %% ../../nbs/support/plots/data.ipynb #cc549338
+def _draw_boxes(ax: Axes, ones: Array, missing: Array, shape: tuple[int, int]) -> None:
+    """Draw the shares of ones and of missing cells, for a table of this `shape`."""
+    extent = (0.5, shape[1] + 0.5, shape[0] + 0.5, 0.5)
+    look: dict[str, Any] = {"aspect": "auto", "origin": "upper", "interpolation_stage": "rgba"}
+    box = np.ones(np.floor_divide(_BOXES, ones.shape))  # many pixels a box, to keep its edges sharp
+
+    def layer(shares: Array, colours: list[Any], top: float) -> AxesImage:
+        cmap = LinearSegmentedColormap.from_list("shares", colours)
+        return ax.imshow(np.kron(shares, box), cmap, vmin=0, vmax=top, extent=extent, **look)
+
+    key = {"1": COLOURS[0], "0": "0.96"}
+    image = layer(ones, [key["0"], key["1"]], top=ones.max() or 1)
+    place: dict[str, Any] = {}
+    if ones.shape != shape:
+        ax.figure.colorbar(image, ax=ax, label="Share of ones")
+        key, place = {}, {"loc": "lower right", "borderaxespad": 0}  # above the axes
+    if missing.any():
+        key["missing"] = orange = COLOURS[4]
+        layer(missing, [to_rgba(orange, alpha=0), orange], top=1)
+    if key:
+        patches = [Patch(facecolor=colour, edgecolor=GREY) for colour in key.values()]
+        add_legend(ax, patches, list(key), beside=True, **place)
 
 # %% ../../nbs/support/plots/data.ipynb #4efe948a
 def plot_data(X: Any, labels: Any = None, *, ax: Axes | None = None) -> Axes:
@@ -73,35 +109,16 @@ def plot_data(X: Any, labels: Any = None, *, ax: Axes | None = None) -> Axes:
     data = check_table(X)
     (I, J), rows, columns = data.table.shape, data.sample_names, data.feature_names
     name_columns = J <= ALL_NAMED and not columns.equals(pd.RangeIndex(J))
-    labels, ax = match_labels(labels, rows), get_axes(ax, height=5.5 if name_columns else 0)
-    ax.set(xlabel="Column", ylabel="Row")
+    labels = match_labels(labels, rows)
+    ax = get_axes(ax, height=5.5 if name_columns else 0)
+    ax.set(xlabel="" if name_columns else "Column", ylabel="Row")
     ax.locator_params(integer=True, min_n_ticks=1)
     if name_columns:
-        ax.set_xlabel("")
-        ax.set_xticks(
-            range(1, J + 1), shorten(columns), rotation=90, size="small", parse_math=False
-        )
+        names = shorten(columns)
+        ax.set_xticks(range(1, J + 1), names, rotation=90, size="small", parse_math=False)
     if I <= ALL_NAMED and labels is None and not rows.equals(pd.RangeIndex(I)):
         name_rows(ax, np.arange(1, I + 1), shorten(rows))
     order = np.arange(I) if labels is None else _sort_rows(ax, labels)
-    ones, missing = _shares(data.table, np.argsort(order))
-
-    look: dict[str, Any] = {"aspect": "auto", "extent": (0.5, J + 0.5, I + 0.5, 0.5), "vmin": 0}
-    look |= {"origin": "upper", "interpolation_stage": "rgba"}
-    box = np.ones(np.floor_divide(_BOXES, ones.shape))  # many pixels a box, to keep its edges sharp
-    zero, one, blank = "0.96", COLOURS[0], COLOURS[4]
-    shades = LinearSegmentedColormap.from_list("ones", [zero, one])
-    image = ax.imshow(np.kron(ones, box), cmap=shades, vmax=ones.max() or 1, **look)
-    key = {"1": one, "0": zero}
-    if ones.shape != (I, J):
-        ax.figure.colorbar(image, ax=ax, label="Share of ones")
-        key = {}
-    if missing.any():
-        veil = LinearSegmentedColormap.from_list("missing", [to_rgba(blank, 0), to_rgba(blank)])
-        ax.imshow(np.kron(missing, box), cmap=veil, vmax=1, **look)
-        key["missing"] = blank
-    if key:
-        patches = [Patch(facecolor=colour, edgecolor=GREY) for colour in key.values()]
-        above = {"loc": "lower right", "borderaxespad": 0}  # the colour bar stands beside
-        add_legend(ax, patches, list(key), beside=True, **({} if "1" in key else above))
+    ones, missing = _shares(data.table, place=np.argsort(order))
+    _draw_boxes(ax, ones, missing, shape=(I, J))
     return ax

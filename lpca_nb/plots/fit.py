@@ -21,8 +21,7 @@ from sklearn.base import clone
 from ..engine.randomness import generator
 from ..estimator import LogisticPCA
 from ..parameters import check_parameters
-from .labels import add_legend
-from .points import count_components, draw_nothing, get_axes
+from .points import add_legend, count_components, draw_nothing, get_axes
 from .style import COLOURS
 from ..report.notes import is_bayesian, known_effects
 from ..schema.covariates import check_weights
@@ -95,7 +94,7 @@ def _panel_below(ax: Axes) -> Axes:
     ax.figure.sca(ax)  # so that pyplot's title still goes on top
     return below
 
-
+# %% ../../nbs/support/plots/fit.ipynb #de867b8d
 def plot_selection(model: Any, *, ax: Axes | None = None) -> Axes:
     """Draw the held-out loss against lambda, above the median rank, and ring the choice made.
 
@@ -114,76 +113,72 @@ def plot_selection(model: Any, *, ax: Axes | None = None) -> Axes:
     ax, results = get_axes(ax, height=4.2), model.cv_results_
     ranks, best = _panel_below(ax), results[results["selected"]].iloc[0]
     handles: list[Artist] = []
-    names = list(results["penalty"].unique())
-    for k, name in enumerate(names):
-        path = results[results["penalty"] == name]
+    for k, (_, path) in enumerate(results.groupby("penalty", sort=False)):
         lam, error, spread = path[["lam", "mean_error", "std_error"]].to_numpy(dtype=float).T
-        lap, colour = k // len(COLOURS), COLOURS[k % len(COLOURS)]
-        handles += ax.plot(lam, error, ".--" if lap else ".-", color=colour)
+        colour = COLOURS[k % len(COLOURS)]
+        line = ".-" if k < len(COLOURS) else ".--"
+        handles += ax.plot(lam, error, line, color=colour)
         ax.fill_between(lam, error - spread, error + spread, color=colour, alpha=0.2, lw=0)
-        ranks.plot(lam, path["rank"], ".--" if lap else ".-", color=colour)
+        ranks.plot(lam, path["rank"], line, color=colour)
     ring: dict[str, Any] = {"ms": 11, "mfc": "none", "mec": "k", "mew": 1.5}
     handles += ax.plot(best["lam"], best["mean_error"], "o", **ring)
     ranks.plot(best["lam"], best["rank"], "o", clip_on=False, **ring)
-    names.append(f"selected: λ = {best['lam']:.4g}")
     ax.set_ylabel("Held-out loss")
     ranks.set(xlabel="Penalty strength λ", ylabel="Rank", ymargin=0.15)
-    ranks.update_datalim([(best["lam"], 0), (best["lam"], 1)])
+    ranks.update_datalim([(best["lam"], 0), (best["lam"], 1)])  # always show ranks 0 and 1
     ranks.yaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
     if (results["lam"] > 0).all():
         ax.set_xscale("log")
         ax.xaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=LogFormatter())
+    names = [*results["penalty"].unique(), f"selected: λ = {best['lam']:.4g}"]
     add_legend(ax, handles, names, beside=len(names) > 3)
     return ax
 
 # %% ../../nbs/support/plots/fit.ipynb #bbe1b8c4
-_BLOCK = 2**22  # cells predicted at a time
-
-
-def _values(table: Table) -> Any:
-    """`table` in a form that `fit` takes."""
-    values = np.array([0, np.nan, 1], dtype=np.float32)
-    if not sparse.issparse(codes := table.codes):
-        return values[codes]
-    return sparse.csr_array((values[codes.data], codes.indices, codes.indptr), shape=codes.shape)
-
-
-def _in_rows(covariates: Any) -> Any:
-    """The covariates in a form from which a slice takes rows."""
-    if sparse.issparse(covariates):
-        return covariates.toarray()
-    return pd.DataFrame(covariates) if isinstance(covariates, Mapping) else covariates
-
-
-def _rows(table: Any, rows: slice) -> Any:
-    return table.iloc[rows] if hasattr(table, "iloc") else table[rows]
-
-
-def _refit(model: Any, train: Any, extras: dict[str, Any]) -> Any:
-    if hasattr(model, "cv_results_"):
-        chosen = {"penalty": model.penalty_, "lam": model.lam_, "link": model.link_}
-        copy = LogisticPCA(model.n_components_ or None, **chosen)
-    else:
-        copy = clone(model.model if hasattr(model, "rotation_") else model)
-    with warnings.catch_warnings(action="ignore", category=UserWarning):  # the fit gave them once
-        return copy.fit(train, **extras)
-
-
 def _hide(table: Table, share: float, random_state: Any) -> Table:
     # A stream of its own: a simulated table may have been drawn from the very same seed.
     rng = np.random.default_rng(generator(random_state).integers(2**63))
     return table.map(lambda _, codes: np.where(rng.random(codes.shape) < share, MISSING, codes))
 
 
+def _values(table: Table) -> Any:
+    """`table` in a form that `fit` takes."""
+    values, codes = np.array([0, np.nan, 1], dtype=np.float32), table.codes
+    if not sparse.issparse(codes):
+        return values[codes]
+    return sparse.csr_array((values[codes.data], codes.indices, codes.indptr), shape=codes.shape)
+
+
+def _refit(model: Any, X: Any, values: Any, extras: dict[str, Any]) -> Any:
+    """A copy of `model`, fitted to the `values` that are left of `X`."""
+    if isinstance(X, pd.DataFrame) and not sparse.issparse(values):
+        values = pd.DataFrame(values, X.index)  # covariates are matched by the rows' names
+    if hasattr(model, "cv_results_"):
+        chosen = {"penalty": model.penalty_, "lam": model.lam_, "link": model.link_}
+        copy = LogisticPCA(model.n_components_ or None, **chosen)
+    else:
+        copy = clone(model.model if hasattr(model, "rotation_") else model)
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # the fit gave them once
+        return copy.fit(values, **extras)
+
+# %% ../../nbs/support/plots/fit.ipynb #0f534096
+_BLOCK = 2**22  # cells predicted at a time: 32 MB of probabilities
+
+
 def _hidden_cells(
-    refit: Any, values: Any, table: Table, train: Table, covariates: Any
+    refit: Any, *, table: Table, train: Table, values: Any, covariates: Any
 ) -> list[Array]:
     """The predicted probability, the value and the row of each cell that `train` hides."""
+    if sparse.issparse(covariates):
+        covariates = covariates.toarray()
+    elif isinstance(covariates, Mapping):
+        covariates = pd.DataFrame(covariates)
+    by_position = getattr(covariates, "iloc", covariates)
     height, parts = max(1, _BLOCK // table.shape[1]), []
     for top in range(0, table.shape[0], height):
         rows = slice(top, top + height)
-        given = {} if covariates is None else {"covariates": _rows(covariates, rows)}
-        Pi = refit.predict_proba(_rows(values, rows), **given)
+        given = {} if covariates is None else {"covariates": by_position[rows]}
+        Pi = refit.predict_proba(values[rows], **given)
         i, j = (table.codes[rows] != train.codes[rows]).nonzero()
         if len(i):
             parts.append((Pi[i, j], table.codes[rows][i, j] == ONE, top + i))
@@ -193,13 +188,14 @@ def _hidden_cells(
 
 # %% ../../nbs/support/plots/fit.ipynb #fa2ab58a
 _EDGES = np.r_[0.003, 0.01, 0.03, np.arange(1, 10) / 10, 0.97, 0.99, 0.997]
-_FEWEST = 25  # the share of ones among fewer cells says next to nothing
+_FEWEST = 25  # cells in a band
 
 
 def _bands(predicted: Array) -> Array:
     """The number of each cell's band."""
-    fine, merged, band, held = np.digitize(predicted, _EDGES), [], 0, 0
-    left = len(fine)
+    fine = np.digitize(predicted, _EDGES)
+    merged, band = [], 0
+    held, left = 0, len(fine)  # the cells in this band, and those in no band yet
     for count in np.bincount(fine):
         if held >= _FEWEST and left >= _FEWEST:
             band, held = band + 1, 0
@@ -209,8 +205,37 @@ def _bands(predicted: Array) -> Array:
 
 
 def _wilson(share: Array, n: Array, z: float = 1.96) -> tuple[Array, Array]:
-    centre, reach = share + z**2 / (2 * n), z * np.sqrt(share * (1 - share) / n + (z / n) ** 2 / 4)
+    centre = share + z**2 / (2 * n)
+    reach = z * np.sqrt(share * (1 - share) / n + (z / n) ** 2 / 4)
     return (centre - reach) / (1 + z**2 / n), (centre + reach) / (1 + z**2 / n)
+
+# %% ../../nbs/support/plots/fit.ipynb #2f3d991d
+def _draw_bands(ax: Axes, predicted: Array, observed: Array, weight: Array, rank: int) -> None:
+    counted = weight > 0
+    predicted, observed, weight = predicted[counted], observed[counted], weight[counted]
+    band = _bands(predicted)
+    total = np.bincount(band, weight)
+    x = np.bincount(band, weight * predicted) / total
+    y = np.bincount(band, weight * observed) / total
+    low, high = _wilson(y, n=total**2 / np.bincount(band, weight**2))
+    dots = ax.plot(x, y, "o", color=COLOURS[0], clip_on=False)
+    ax.vlines(x, low, high, color=COLOURS[0], lw=1)
+    end = min(1, 1.1 * max(x.max(), high.max()))
+    ideal = ax.plot([0, end], [0, end], ":", color="0.5", zorder=1)
+    ax.set(xlabel="Predicted probability of a 1", ylabel="Observed share of ones")
+    ax.set(xlim=(0, end), ylim=(0, end))
+    cells = f"{len(band):,} hidden cells, at rank {rank}"
+    add_legend(ax, dots + ideal, [cells, "perfect calibration"])
+
+
+def _extras(model: Any, **given: Any) -> dict[str, Any]:
+    """The covariates and weights that were given, if they suit the model."""
+    extras = {name: extra for name, extra in given.items() if extra is not None}
+    if "covariates" in known_effects(model) and "covariates" not in extras:
+        raise ValueError("The model was fitted with covariates: pass them as covariates=.")
+    if extras and not is_bayesian(model):
+        raise ValueError(f"Only a BayesianLogisticPCA takes {' and '.join(extras)}.")
+    return extras
 
 # %% ../../nbs/support/plots/fit.ipynb #61ee57cb
 def plot_calibration(
@@ -243,34 +268,17 @@ def plot_calibration(
     ax : Axes, optional
         Where to draw: by default on a new figure.
     """
-    count_components(model)
+    count_components(model)  # refuses a model that is not fitted
     check_parameters({"test_size": test_size, "random_state": random_state})
-    given = {"covariates": covariates, "sample_weight": sample_weight}
-    extras = {name: extra for name, extra in given.items() if extra is not None}
-    if "covariates" in known_effects(model) and covariates is None:
-        raise ValueError("The model was fitted with covariates: pass them as covariates=.")
-    if extras and not is_bayesian(model):
-        raise ValueError(f"Only a BayesianLogisticPCA takes {' and '.join(extras)}.")
+    extras = _extras(model, covariates=covariates, sample_weight=sample_weight)
     data = check_table(X)
-    table, row_weights = data.table, check_weights(sample_weight, X, data.sample_names)
-    values = _values(train := _hide(table, test_size, random_state))
-    named = isinstance(X, pd.DataFrame) and not sparse.issparse(values)  # to match the covariates
-    refit = _refit(model, pd.DataFrame(values, X.index) if named else values, extras)
-    predicted, observed, row = _hidden_cells(refit, values, table, train, _in_rows(covariates))
-    weight = row_weights[row]
-    predicted, observed, weight = predicted[weight > 0], observed[weight > 0], weight[weight > 0]
-    band = _bands(predicted)
-    total, squares = np.bincount(band, weight), np.bincount(band, weight**2)
-    x, y = (np.bincount(band, weight * values) / total for values in (predicted, observed))
-    low, high = _wilson(y, total**2 / squares)  # equal weights give the number of cells
-
+    weights = check_weights(sample_weight, X, data.sample_names)
+    train = _hide(data.table, test_size, random_state)
+    values = _values(train)
+    refit = _refit(model, X, values, extras)
+    predicted, observed, row = _hidden_cells(
+        refit, table=data.table, train=train, values=values, covariates=covariates
+    )
     ax = get_axes(ax)
-    dots = ax.plot(x, y, "o", color=COLOURS[0], clip_on=False)
-    ax.vlines(x, low, high, color=COLOURS[0], lw=1)
-    end = min(1, 1.1 * max(x.max(), high.max()))
-    ideal = ax.plot([0, end], [0, end], ":", color="0.5", zorder=1)
-    ax.set(xlabel="Predicted probability of a 1", ylabel="Observed share of ones")
-    ax.set(xlim=(0, end), ylim=(0, end))
-    cells = f"{len(band):,} hidden cells, at rank {count_components(refit)}"
-    add_legend(ax, dots + ideal, [cells, "perfect calibration"])
+    _draw_bands(ax, predicted, observed, weight=weights[row], rank=count_components(refit))
     return ax

@@ -15,7 +15,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection
 
-from .labels import is_continuous, match_labels, name_points
 from lpca_nb.plots.points import (
     ALL_NAMED,
     count_components,
@@ -24,6 +23,9 @@ from lpca_nb.plots.points import (
     draw_points,
     draw_ranked,
     get_axes,
+    is_continuous,
+    match_labels,
+    name_points,
     name_rows,
 )
 from .style import COLOURS
@@ -42,10 +44,10 @@ def _choose(model: Any, components: Sequence[int]) -> list[int]:
 
 
 def _title(model: Any, r: int, gap: str = "\n") -> str:
-    kind, about = (
-        ("rotated component", "about ") if hasattr(model, "rotation_") else ("component", "")
-    )
-    return f"{kind} {r + 1}{gap}({about}{model.deviance_ratio_[r]:.1%} of the deviance)"
+    share = f"{model.deviance_ratio_[r]:.1%} of the deviance"
+    if hasattr(model, "rotation_"):
+        return f"rotated component {r + 1}{gap}(about {share})"
+    return f"component {r + 1}{gap}({share})"
 
 
 def _mark_axes(ax: Axes, model: Any, chosen: list[int], what: str) -> None:
@@ -57,6 +59,7 @@ def _mark_axes(ax: Axes, model: Any, chosen: list[int], what: str) -> None:
 
 # %% ../../nbs/support/plots/models.ipynb #7cf01c87
 _SOME_NAMED = 8
+_SHORT = 0.25  # of the longest loading, or a sixteenth of its sum of squares
 
 
 def _named(loadings: Array) -> Array:
@@ -65,21 +68,25 @@ def _named(loadings: Array) -> Array:
     order = np.argsort(-length, kind="stable")
     if len(order) <= ALL_NAMED:
         return order
-    order = order[length[order] > length.max() / 4]
-    side = pd.Series(np.hstack([loadings, -loadings])[order].argmax(axis=1))
-    return order[np.argsort(side.groupby(side).cumcount().to_numpy(), kind="stable")][:_SOME_NAMED]
+    order = order[length[order] > _SHORT * length.max()]
+    half_axis = pd.Series(np.hstack([loadings, -loadings])[order].argmax(axis=1))
+    turn = half_axis.groupby(half_axis).cumcount().to_numpy()
+    return order[np.argsort(turn, kind="stable")][:_SOME_NAMED]
 
-
+# %% ../../nbs/support/plots/models.ipynb #a0a1bb46
 def _height(n: int) -> float:
     """The inches that a new figure needs to name all of `n` points."""
     return 2.4 + 0.11 * n if n <= ALL_NAMED else 0
 
 
-def _draw(ax: Axes, values: Array, labels: Any, names: pd.Index, named: Array, unit: str) -> Array:
+def _draw(
+    ax: Axes, values: Array, labels: Any, *, names: pd.Index, named: Array, unit: str
+) -> Array:
     """Draw one or two columns of `values`, name the rows `named`, and return the points."""
     short = shorten(names) if len(named) else []
     if values.shape[1] == 2:
-        draw_points(ax, points := values, labels)
+        points = values
+        draw_points(ax, points, labels)
     else:
         points = draw_ranked(ax, values[:, 0], labels)
         if len(named) == len(values):
@@ -89,23 +96,31 @@ def _draw(ax: Axes, values: Array, labels: Any, names: pd.Index, named: Array, u
             return points
         ax.set_ylabel(f"{unit}, from lowest to highest")
     if len(named):
-        name_points(ax, points[named], [short[at] for at in named], points)
+        name_points(ax, points[named], [short[at] for at in named], obstacles=points)
     return points
 
 # %% ../../nbs/support/plots/models.ipynb #bb59ef1e
-_INTERVAL, _ELLIPSE = 1.96, 2.45  # standard deviations that hold 95%, on a line and in a plane
+_INTERVAL, _ELLIPSE = 1.96, 2.45
+
+
+def _scores_std(model: Any) -> Array:
+    if not hasattr(model, "scores_std_"):
+        raise ValueError(
+            "uncertainty=True needs a BayesianLogisticPCA: this model takes its scores as known."
+        )
+    return model.scores_std_
 
 
 def _draw_uncertainty(ax: Axes, points: Array, std: Array) -> None:
-    look: dict[str, Any] = {"color": "0.4", "lw": 0.6, "zorder": 0.4}
-    look["alpha"] = np.clip(1.6 / np.sqrt(len(points)), 0.04, 0.5)
+    alpha = np.clip(1.6 / np.sqrt(len(points)), 0.04, 0.5)  # the more outlines, the fainter
+    look: dict[str, Any] = {"edgecolor": "0.4", "lw": 0.6, "zorder": 0.4, "alpha": alpha}
     if std.shape[1] == 1:
-        (x, y), reach = points.T, _INTERVAL * std[:, 0]
+        x, y = points.T
+        reach = _INTERVAL * std[:, 0]
         ax.hlines(y, x - reach, x + reach, **look)
         return
     widths, heights = 2 * _ELLIPSE * std.T
     look |= {"offsets": points, "offset_transform": ax.transData, "facecolor": "none"}
-    look["edgecolor"] = look.pop("color")
     ax.add_collection(EllipseCollection(widths, heights, 0, units="xy", **look), autolim=False)
     ax.update_datalim(np.vstack([points - _ELLIPSE * std, points + _ELLIPSE * std]))
 
@@ -137,22 +152,19 @@ def plot_scores(
         Where to draw: by default on a new figure.
     """
     chosen, names = _choose(model, components), model.sample_names_
-    if uncertainty and not hasattr(model, "scores_std_"):
-        raise ValueError(
-            "uncertainty=True needs a BayesianLogisticPCA: this model takes its scores as known."
-        )
+    std = _scores_std(model)[:, chosen] if uncertainty else None
     labels, ax = match_labels(labels, names), get_axes(ax, _height(len(names)))
     if not chosen:
         return draw_nothing(ax)
     scores, few = model.scores_[:, chosen], len(names) <= ALL_NAMED
-    by_row = few or uncertainty or (labels is not None and is_continuous(labels))
-    if len(chosen) == 1 and not by_row:
+    if len(chosen) == 2 or few or uncertainty or (labels is not None and is_continuous(labels)):
+        named = np.arange(len(names) if few else 0)
+        points = _draw(ax, scores, labels, names=names, named=named, unit="Samples")
+        if std is not None:
+            _draw_uncertainty(ax, points, std)
+    else:
         draw_histogram(ax, scores[:, 0], labels)
         ax.set_ylabel("Number of samples")
-    else:
-        points = _draw(ax, scores, labels, names, np.arange(len(names) if few else 0), "Samples")
-        if uncertainty:
-            _draw_uncertainty(ax, points, model.scores_std_[:, chosen])
     _mark_axes(ax, model, chosen, "Score")
     return ax
 
@@ -180,7 +192,7 @@ def plot_loadings(
     if not chosen:
         return draw_nothing(ax)
     V = model.components_[chosen].T
-    _draw(ax, V, labels, names, _named(V), "Features")
+    _draw(ax, V, labels, names=names, named=_named(V), unit="Features")
     _mark_axes(ax, model, chosen, "Loading")
     return ax
 
@@ -200,7 +212,7 @@ def _listed(model: Any, components: Sequence[int] | None) -> Array:
         raise ValueError(f"There is no component {numbers.max()}: the model has rank {rank}.")
     return numbers - 1
 
-
+# %% ../../nbs/support/plots/models.ipynb #eacf6516
 def plot_top_loadings(
     model: Any,
     *,
@@ -225,19 +237,19 @@ def plot_top_loadings(
     if not isinstance(n_features, Integral) or n_features < 1:
         raise ValueError(f"n_features must be a whole number, at least 1, not {n_features!r}.")
     count = min(n_features, len(model.feature_names_))
-    step = count + 2  # two lines for a heading
-    ax = get_axes(ax, 0.6 + 0.17 * step * len(chosen))
+    lines = count + 2  # two for the heading
+    ax = get_axes(ax, height=0.6 + 0.17 * lines * len(chosen))
     if not len(chosen):
         return draw_nothing(ax)
-    top = np.argsort(-np.abs(model.components_[chosen]), axis=1, kind="stable")[:, :count]
     short, names, places = shorten(model.feature_names_), [], []
-    for block, (r, columns) in enumerate(zip(chosen, top, strict=True)):
-        columns = columns[np.argsort(-model.components_[r, columns], kind="stable")]
-        loadings, rows = model.components_[r, columns], block * step + np.arange(count)
-        ax.barh(rows, loadings, color=np.where(loadings > 0, *COLOURS[:2]))
+    for block, r in enumerate(chosen):
+        v, rows = model.components_[r], block * lines + np.arange(count)
+        largest = np.argsort(-np.abs(v), kind="stable")[:count]
+        columns = largest[np.argsort(-v[largest], kind="stable")]
+        ax.barh(rows, v[columns], color=np.where(v[columns] > 0, COLOURS[0], COLOURS[1]))
         ax.vlines(0, rows[0] - 0.5, rows[-1] + 0.5, color="0.3", lw=0.8)
-        heading, place = _title(model, r, " ").capitalize(), ax.get_yaxis_transform()
-        ax.text(0.01, rows[0] - 0.7, heading, size="small", weight="bold", transform=place)
+        heading, at_left = _title(model, r, gap=" ").capitalize(), ax.get_yaxis_transform()
+        ax.text(0.01, rows[0] - 0.7, heading, size="small", weight="bold", transform=at_left)
         names += [short[j] for j in columns]
         places += rows.tolist()
     name_rows(ax, places, names)
@@ -261,7 +273,7 @@ def _arrows_above(ax: Axes, lengths: Array, names: list[str]) -> None:
     """Add a band to the top of `ax`, with a named arrow on each line."""
     bottom, top = ax.get_ylim()
     ticks = [tick for tick in ax.get_yticks() if bottom <= tick <= top]
-    ax.set_yticks(ticks)
+    ax.set_yticks(ticks)  # fixed, so that none appears beside the arrows
     line = (top - bottom) / max(_LINES, len(ticks))
     heights = top + line * (1 + np.argsort(np.argsort(lengths)))
     _arrows(ax, np.column_stack([0 * heights, heights]), np.column_stack([lengths, heights]))
@@ -300,16 +312,18 @@ def plot_biplot(
     V, scores = model.components_[chosen].T, model.scores_[:, chosen]
     named = _named(V)[::-1]  # the short arrows end among the points, so their names choose first
     short = shorten(model.feature_names_)
-    tips, names = V[named] * 0.9 * np.abs(scores).max() / np.abs(V).max(), [short[j] for j in named]
+    names = [short[j] for j in named]
+    tips = V[named] * 0.9 * np.abs(scores).max() / np.abs(V).max()
     if len(chosen) == 1:
-        _arrows_above(plot_scores(model, labels, ax=ax), tips[:, 0], names)
+        plot_scores(model, labels, ax=ax)
+        _arrows_above(ax, tips[:, 0], names)
         return ax
     draw_points(ax, scores, labels)
-    obstacles = np.vstack([scores, _arrows(ax, np.zeros_like(tips), tips)])
+    shafts = _arrows(ax, np.zeros_like(tips), tips)
     if len(samples) <= ALL_NAMED:
         tips, names = np.vstack([tips, scores]), names + shorten(samples)
-    notes = name_points(ax, tips, names, obstacles)
-    for note in notes[len(named) :]:
+    notes = name_points(ax, tips, names, obstacles=np.vstack([scores, shafts]))
+    for note in notes[len(named) :]:  # the samples' names
         note.set(color="0.4", style="italic")
     ax.set_aspect("equal", adjustable="datalim")
     _mark_axes(ax, model, chosen, "Score")

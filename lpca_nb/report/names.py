@@ -14,47 +14,49 @@ from typing import Any
 
 from ..messages import printable
 
-# %% ../../nbs/support/report/names.ipynb #17c6360a
-_WIDTH = 40  # two such names fit side by side in a summary
-_LEAST = 20  # a shorter opening, such as "I do not", may hold the meaning
-_WORD = re.compile(r"[^\s_.;|/]+[\s_.;|/]*|[\s_.;|/]+")
-_QUESTION = re.compile(r"([:?;|]|\s[-–—]\s|\.\s|\.{3})[\s_/]*$")
+# %% ../../nbs/support/report/names.ipynb #09c226d8
+_WIDTH = 40
+_SHORTEST_OPENING = _WIDTH // 2
+_WORD = re.compile(r"[^\s_.;|/]+[\s_.;|/]*|[\s_.;|/]+")  # with the separators that follow it
+_QUESTION_END = re.compile(r"([:?;|]|\s[-–—]\s|\.\s|\.{3})[\s_/]*$")
 
 
 def _openings(name: str) -> list[str]:
     """The first word of `name`, its first two, and so on, short of the whole."""
-    return list(accumulate(_WORD.findall(name)))[:-1]
+    openings = list(accumulate(_WORD.findall(name)))[:-1]
+    return [opening for opening in openings if len(opening) >= _SHORTEST_OPENING]
 
-
+# %% ../../nbs/support/report/names.ipynb #17c6360a
 def _drop_openings(names: list[str]) -> list[str]:
     """`names`, without the openings that the long ones share."""
     counts = Counter(opening for name in set(names) for opening in _openings(name))
     families = defaultdict(list)
     for at, name in enumerate(names):
-        shared = [o for o in _openings(name) if counts[o] > 1 and len(o) >= _LEAST]
-        questions = [opening for opening in shared if _QUESTION.search(opening)]
-        best = max(shared, key=lambda o: len(o) * (counts[o] - 1), default="")
-        families[questions[-1] if questions else best].append(at)
+        shared = [opening for opening in _openings(name) if counts[opening] > 1]
+        if questions := list(filter(_QUESTION_END.search, shared)):
+            families[questions[-1]].append(at)
+        elif shared:
+            families[max(shared, key=lambda o: len(o) * (counts[o] - 1))].append(at)
     short = list(names)
     for opening, family in families.items():
-        if not opening or all(len(names[at]) <= _WIDTH for at in family):
+        if all(len(names[at]) <= _WIDTH for at in family):
             continue
-        mark = "" if _QUESTION.search(opening) else "…"
+        mark = "" if _QUESTION_END.search(opening) else "…"
         rests = [names[at].removeprefix(opening) for at in family]
         for at, rest, shorter in zip(family, rests, _drop_openings(rests), strict=True):
             short[at] = mark + rest if shorter == rest else shorter
     return short
 
 # %% ../../nbs/support/report/names.ipynb #afa1e3e6
-_NUMBER = re.compile(r"[A-Za-z]*\d[\w.]*[:)]? |")
+_NUMBER = re.compile(r"[A-Za-z]*\d[\w.]*[:)]? |")  # or nothing, where a name has no number
 
 
 def _drop_shared(names: list[str]) -> list[str]:
     numbers = [_NUMBER.findall(name)[0] for name in names]
     rests = [name.removeprefix(number) for name, number in zip(names, numbers, strict=True)]
-    rests = [re.sub(r"^\[(.+)\]$", r"\1", rest) for rest in _drop_openings(rests)]
-    rests = [rest[::-1] for rest in _drop_openings([rest[::-1] for rest in rests])]
-    return [number + rest for number, rest in zip(numbers, rests, strict=True)]
+    rests = [re.sub(r"^\[(.+)\]$", r"\1", rest) for rest in _drop_openings(rests)]  # "[Car]"
+    backwards = _drop_openings([rest[::-1] for rest in rests])
+    return [number + rest[::-1] for number, rest in zip(numbers, backwards, strict=True)]
 
 
 def _clip(text: str, width: int) -> str:
@@ -69,8 +71,9 @@ def _clip(text: str, width: int) -> str:
 def _tell_apart(names: list[str], short: str) -> list[str]:
     """A label for each of the different `names` that were all shortened to `short`."""
     words = [_WORD.findall(name) for name in names]
-    parting = next((at for at, row in enumerate(zip(*words, strict=False)) if len({*row}) > 1), 0)
-    hints = ["".join(own[parting:])[:_LEAST].rsplit(" ", 1)[0] for own in words]
+    differ = [len(set(column)) > 1 for column in zip(*words, strict=False)]
+    parting = differ.index(True) if any(differ) else 0
+    hints = ["".join(own[parting:])[: _WIDTH // 2].rsplit(" ", 1)[0] for own in words]
     if len(set(hints)) < len(hints):
         hints = [f"({number}) {hint}" for number, hint in enumerate(hints, start=1)]
     return [f"{hint}…{_clip(short, _WIDTH - 1 - len(hint))}" for hint in hints]
@@ -78,8 +81,7 @@ def _tell_apart(names: list[str], short: str) -> list[str]:
 
 def shorten(names: Iterable[Any]) -> list[str]:
     """Each name on one printable line of at most 40 characters. Different names stay different."""
-    parts = (name if isinstance(name, tuple) else [name] for name in names)
-    texts = (" ".join(map(str, part)) for part in parts)
+    texts = (" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in names)
     full = [printable(" ".join(text.split())) for text in texts]
     if all(len(name) <= _WIDTH for name in full):
         return full

@@ -67,20 +67,23 @@ def _too_few(model: Any, rank: int, where: str) -> str:
 
 # %% ../../nbs/support/report/notes.ipynb #376785c1
 def _unfinished(model: Any, sigma: Any) -> Iterator[str]:
-    free = not is_bayesian(model) and not model.penalty_.slope(sigma, model.lam_).all()
+    flat = not is_bayesian(model) and not model.penalty_.slope(sigma, model.lam_).all()
     cure = "This penalty leaves large components free: " + option(penalty="gdp") + " holds them."
-    if free and ran_away(sigma, (len(model.scores_), len(model.offset_))):
-        text = "The components have run away, so the fit did not converge. They fit cells with "
-        yield text + "certainty, and their size is set by the stopping rule. " + cure
+    stopped = f"The fit did not converge in {model.n_iter_} iterations. "
+    if flat and ran_away(sigma, (len(model.scores_), len(model.offset_))):
+        yield (
+            "The components have run away, so the fit did not converge. They fit cells with "
+            "certainty, and their size is set by the stopping rule. " + cure
+        )
+    elif flat and not model.converged_:
+        yield (
+            f"{stopped}A row or column that is fitted perfectly has no best score or loading, so "
+            "its values are set by the stopping rule, and may differ for new rows. " + cure
+        )
     elif not model.converged_:
-        text = f"The fit did not converge in {model.n_iter_} iterations. "
-        if free:
-            text += "A row or column that is fitted perfectly has no best score or loading, so its "
-            yield text + "values are set by the stopping rule, and may differ for new rows. " + cure
-        else:
-            yield text + wording(
-                "Raise max_iter or tol.", "In Python, max_iter allows more of them."
-            )
+        yield stopped + wording(
+            "Raise max_iter or tol.", "In Python, max_iter allows more of them."
+        )
 
 
 def _at_an_end(model: Any) -> Iterator[str]:
@@ -123,26 +126,33 @@ def remarks(model: Any) -> Iterator[tuple[type[Warning], str]]:
         yield from ((UserWarning, text) for text in _at_an_end(model))
 
 # %% ../../nbs/support/report/notes.ipynb #43050984
-_LEADING = 3
+_LEADING = 3  # the components that a user is likely to interpret
 _CORRELATION, _COSINE = 0.8, 0.6  # two thirds of the scores' variance, a third of the loadings'
 
 
-def _row_totals(model: Any) -> Iterator[str]:
+def _like_totals(model: Any) -> Iterator[tuple[float, float]]:
+    """For each leading component, the correlation of its scores and the cosine of its loadings."""
     zeros, ones = model.sample_counts_
     seen = zeros + ones > 0
     share = ((ones + 0.5) / (zeros + ones + 1))[seen]
+    scales = share, np.log(share / (1 - share))  # shrunken scores can follow either
     counts = model.feature_counts_.astype(float)
-    weight = counts.prod(axis=0) / np.maximum(counts.sum(axis=0), 1)
-    if "row effects" in known_effects(model) or np.ptp(share) == 0 or np.count_nonzero(weight) < 2:
+    weight = counts.prod(axis=0) / np.maximum(counts.sum(axis=0), 1)  # n p (1 - p)
+    if np.ptp(share) == 0 or np.count_nonzero(weight) < 2:
         return
     for r in range(np.count_nonzero(model.singular_values_[:_LEADING])):
         scores, v = model.scores_[seen, r], model.components_[r]
-        cosine = weight @ v / np.sqrt(weight.sum() * (weight @ v**2))
-        scales = share, np.log(share / (1 - share))  # shrunken scores can follow either
         correlation = max(abs(np.corrcoef(scores, totals)[0, 1]) for totals in scales)
-        if correlation >= _CORRELATION and abs(cosine) >= _COSINE:
+        yield correlation, abs(weight @ v) / np.sqrt(weight.sum() * (weight @ v**2))
+
+
+def _row_totals(model: Any) -> Iterator[str]:
+    if "row effects" in known_effects(model):
+        return
+    for r, (correlation, cosine) in enumerate(_like_totals(model), start=1):
+        if correlation >= _CORRELATION and cosine >= _COSINE:
             yield (
-                f"PC{r + 1} mostly measures the row totals (correlation {correlation:.2f}). If "
+                f"PC{r} mostly measures the row totals (correlation {correlation:.2f}). If "
                 "they are a nuisance, like sequencing depth or basket size, take them out with "
                 "row effects: " + _ROW_EFFECTS + ". If they are the signal, as in an exam, keep it."
             )
@@ -154,9 +164,9 @@ _RARE_COUNT, _RARE_SHARE = 5, 0.1  # in a small table, a column with four ones n
 
 
 def _thin(model: Any) -> Iterator[str]:
-    rarer, observed = model.feature_counts_.min(axis=0), model.feature_counts_.sum(axis=0)
-    varying = int(np.count_nonzero(rarer))
-    rare = np.sum((rarer > 0) & (rarer < np.minimum(_RARE_COUNT, _RARE_SHARE * observed)))
+    minority, observed = model.feature_counts_.min(axis=0), model.feature_counts_.sum(axis=0)
+    varying = int(np.count_nonzero(minority))
+    rare = np.sum((minority > 0) & (minority < np.minimum(_RARE_COUNT, _RARE_SHARE * observed)))
     per_row = model.sample_counts_.sum(axis=0)
     cells = min(varying, int(np.median(per_row[per_row > 0])))
     if rare > varying / 2:
@@ -171,15 +181,15 @@ def _thin(model: Any) -> Iterator[str]:
         )
 
 # %% ../../nbs/support/report/notes.ipynb #870fc7d8
-_LEAST_GAIN = 0.005  # the best of a dozen fits can gain about this much by luck
+_LEAST_GAIN = 0.005
 
 
 def _no_gain(model: Any) -> Iterator[str]:
     error, null = model.cv_error_, model.cv_null_error_
     if error > (1 - _LEAST_GAIN) * null:
-        how = "no" if round(error, 4) >= round(null, 4) else "hardly"
-        text = f"The selected model predicts held-out cells {how} better than offsets alone (loss "
-        text += f"{error:.4f} against {null:.4f})."
+        margin = "no" if round(error, 4) >= round(null, 4) else "hardly"
+        text = f"The selected model predicts held-out cells {margin} better than offsets alone "
+        text += f"(loss {error:.4f} against {null:.4f})."
         if model.n_components_:  # at rank 0, a remark has given the advice
             text += " Do not rely on its components. " + _BAYES + " can find weaker structure."
         yield text
@@ -200,13 +210,12 @@ def _rounded_weights(model: Any) -> Iterator[str]:
             "survey's weights and not counts, noise will pass for components: use " + SAMPLING + "."
         )
 
-
+# %% ../../nbs/support/report/notes.ipynb #8b3944d4
 def traps(model: Any) -> Iterator[str]:
     """The ways in which this fit is easily misread."""
     if hasattr(model, "rotation_"):
-        yield from (
-            "Before rotation, " + t if t.startswith("PC") else t for t in traps(model.model)
-        )
+        for text in traps(model.model):
+            yield "Before rotation, " + text if text.startswith("PC") else text
     elif hasattr(model, "sample_counts_"):  # a model from an early pickle has no counts
         yield from _row_totals(model)
         yield from _rounded_weights(model) if is_bayesian(model) else _thin(model)

@@ -22,7 +22,7 @@ def _selection(model: Any) -> Iterator[str]:
     ranks = best.filter(regex=r"split\d+_rank").tolist()
     spread = f" (standard error {best['std_error']:.4f})" if len(ranks) > 1 else ""
     yield f"Held-out loss per cell: {model.cv_error_:.4f}{spread}, best of {len(results)} fits"
-    if hasattr(model, "cv_null_error_"):
+    if hasattr(model, "cv_null_error_"):  # an early pickle lacks it
         yield f"Held-out loss of offsets alone: {model.cv_null_error_:.4f}"
     yield f"Rank in each split: {listing(map(str, ranks))}"
 
@@ -31,18 +31,15 @@ def _effects(model: Any) -> Iterator[str]:
     if model.sample_weight_ is not None:
         yield f"The weights stand for {model.sample_weight_.sum():,.0f} rows"
     if model.coef_ is not None:
-        covariates = zip(
-            shorten(model.covariate_levels_), model.covariate_levels_.values(), strict=True
-        )
-        names = (
-            f"{name} ({len(levels)} levels)" if levels else name for name, levels in covariates
-        )
-        yield "Covariates: " + listing(names, 8)
-    if effects := " and ".join(known_effects(model)[1:]):
+        levels = model.covariate_levels_
+        counts = [f" ({len(own)} levels)" if own else "" for own in levels.values()]
+        names = [name + count for name, count in zip(shorten(levels), counts, strict=True)]
+        yield "Covariates: " + listing(names, most=8)
+    if effects := " and ".join(known_effects(model)[1:]):  # all but the offsets
         share = model.effects_deviance_ratio_
         yield f"Before any component, {effects} explain {share:.1%} of the deviance"
 
-
+# %% ../../nbs/support/report/summary.ipynb #1ae54c67
 def _heading(model: Any) -> Iterator[str]:
     size = f"{len(model.sample_names_)} samples x {model.n_features_in_} features"
     link = model.link_ if hasattr(model, "link_") else model.link
@@ -55,8 +52,8 @@ def _heading(model: Any) -> Iterator[str]:
         yield f"Penalty {model.penalty_!r}, lambda {model.lam_:.4g}, {link} link"
     if hasattr(model, "cv_results_"):
         yield from _selection(model)
-    k, share = model.n_components_, model.deviance_explained_
-    yield f"{k} component{'s explain' if k != 1 else ' explains'} {share:.1%} of the deviance"
+    explain = "component explains" if model.n_components_ == 1 else "components explain"
+    yield f"{model.n_components_} {explain} {model.deviance_explained_:.1%} of the deviance"
     if hasattr(model, "rotation_"):
         yield "Rotated by varimax: the scores may be correlated, and each share is approximate"
 
@@ -64,9 +61,9 @@ def _heading(model: Any) -> Iterator[str]:
 def _components(model: Any, most: int = 10) -> Iterator[str]:
     size = "length" if hasattr(model, "rotation_") else "singular value"
     yield f"component  {size:>14}  share of variation  deviance explained"
-    columns = model.singular_values_, model.explained_variance_ratio_, model.deviance_ratio_
-    for r, (sigma, share, deviance) in enumerate(list(zip(*columns, strict=True))[:most], start=1):
-        yield f"{f'PC{r}':>9}  {sigma:14.1f}  {share:18.1%}  {deviance:18.1%}"
+    for r, sigma in enumerate(model.singular_values_[:most]):
+        variation, deviance = model.explained_variance_ratio_[r], model.deviance_ratio_[r]
+        yield f"{f'PC{r + 1}':>9}  {sigma:14.1f}  {variation:18.1%}  {deviance:18.1%}"
     if model.n_components_ > most:
         yield f"and {model.n_components_ - most} smaller components"
 
@@ -77,14 +74,14 @@ def _ends(model: Any, most: int = 5, depth: int = 4) -> Iterator[str]:
     loaded = np.flatnonzero(V.any(axis=0))  # not the columns that were set aside
     if len(loaded) < 2:
         return
-    names, depth = shorten(model.feature_names_), min(depth, len(loaded) // 2)
+    names = shorten(model.feature_names_)
     if model.feature_names_.inferred_type == "integer":
         names = [f"column {name}" for name in names]
-    digits = 2 if np.abs(V).max() > 0.1 else 3
+    digits = 2 if np.abs(V).max() > 0.1 else 3  # a wide table has small loadings
     rows = [("", "highest loadings", "lowest loadings")]
     for r, v in enumerate(V, start=1):
         order = loaded[np.argsort(-v[loaded], kind="stable")]
-        for line in range(depth):
+        for line in range(min(depth, len(loaded) // 2)):
             high, low = (f"{v[j]:+z.{digits}f} {names[j]}" for j in order[[line, -1 - line]])
             rows.append(("" if line else f"PC{r}", high, low))
     width = max(len(high) for _, high, _ in rows)
@@ -97,13 +94,12 @@ def summarise(model: Any) -> str:
     lines = list(_heading(model))
     if model.n_components_:
         lines += ["", *_components(model), "", *_ends(model)]
-    name, value = (
-        ("Evidence bound", model.evidence_)
-        if is_bayesian(model)
-        else ("Objective", model.objective_)
-    )
-    steps = f"{model.n_iter_} iteration{'s' * (model.n_iter_ != 1)}"
-    lines.append(f"{name} {value:.1f} after {steps}" + (", converged" if model.converged_ else ""))
+    if is_bayesian(model):
+        reached = f"Evidence bound {model.evidence_:.1f}"
+    else:
+        reached = f"Objective {model.objective_:.1f}"
+    steps = "1 iteration" if model.n_iter_ == 1 else f"{model.n_iter_} iterations"
+    lines.append(f"{reached} after {steps}" + (", converged" if model.converged_ else ""))
     guessed = model.coding_[model.coding_["guessed"]]["one"].dropna()
     if len(guessed):
         codes = (f"{one!r} in {name!r}" for name, one in guessed.items())

@@ -7,11 +7,15 @@ __all__ = ['draw_latent', 'explore_latent', 'draw_thresholding', 'explore_thresh
            'explore_majorization', 'draw_path', 'explore_path']
 
 # %% ../../nbs/support/teaching/widgets.ipynb #cb3a09e8
+from base64 import b64encode
 from collections.abc import Callable
 from functools import cache
+from io import BytesIO
 from typing import Any
 
 import ipywidgets as ui
+import matplotlib as mpl
+import matplotlib.style
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -22,11 +26,47 @@ from scipy.optimize import brentq
 from ..links import get_link, loss, signs
 from ..majorization import loss_bound, working_matrix
 from ..penalties import GDP, SCAD, Lq, Nuclear, Penalty, scalar_threshold
-from ..plots.labels import is_continuous, match_labels
-from ..plots.points import draw_nothing, draw_points, draw_ranked
+from lpca_nb.plots.points import (
+    MOST_INSIDE,
+    draw_nothing,
+    draw_points,
+    draw_ranked,
+    is_continuous,
+    match_labels,
+)
+from ..plots.style import use_style
 from ..simulation import simulate
 from ..table import Array
-from .explorer import Explorer
+
+# %% ../../nbs/support/teaching/widgets.ipynb #823dbd97
+class _Explorer(ui.VBox):
+    """Controls above a picture. Each control supplies the argument of `draw` that has its name."""
+
+    def __init__(self, draw: Callable[..., Figure], **controls: Any) -> None:
+        self.draw, self.controls = draw, controls
+        self.picture = ui.Image(format="png", layout={"width": "fit-content", "max_width": "100%"})
+        row = ui.HBox(list(controls.values()), layout={"flex_flow": "row wrap"})
+        super().__init__([row, self.picture])
+        self.redraw()
+        for control in controls.values():
+            control.observe(self.redraw, "value")
+
+    def redraw(self, change: Any = None) -> None:
+        """Bring the picture up to date with the controls."""
+        setting = {name: control.value for name, control in self.controls.items()}
+        png = BytesIO()
+        with mpl.rc_context():
+            mpl.style.use("default")
+            use_style()
+            mpl.rcParams["figure.constrained_layout.use"] = False  # or saving would draw twice
+            self.draw(**setting).savefig(png, format="png")
+        self.picture.value = png.getvalue()
+
+    def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
+        return super()._repr_mimebundle_(**options) | {
+            "image/png": b64encode(self.picture.value).decode(),
+            "text/plain": "<An explorer. Run this cell in Jupyter for its sliders.>",
+        }
 
 # %% ../../nbs/support/teaching/widgets.ipynb #36624846
 def _panels(count: int, height: float = 3.2, **margins: float) -> tuple[Figure, Any]:
@@ -54,6 +94,7 @@ def draw_latent(snr: float = 1.0, offset: float = 0.0, link: str = "logit") -> F
     """
     design: dict[str, Any] = {"rank": 2, "link": link, "random_state": 0}
     sim = simulate(40, 50, snr=snr, offset=offset, **design)
+    # The order comes from the default signal, so that it stays put as the sliders move.
     U, _, Vt = np.linalg.svd(simulate(40, 50, **design).Z, full_matrices=False)
     order = np.ix_(np.argsort(np.arctan2(U[:, 1], U[:, 0])), np.argsort(np.arctan2(Vt[1], Vt[0])))
     limit = np.quantile(np.abs(sim.latent), 0.99)
@@ -71,7 +112,7 @@ def draw_latent(snr: float = 1.0, offset: float = 0.0, link: str = "logit") -> F
 
 def explore_latent() -> ui.VBox:
     """Move the signal-to-noise ratio and the offset, and see the latent matrix and its signs."""
-    return Explorer(
+    return _Explorer(
         draw_latent,
         snr=ui.FloatLogSlider(1, min=-2, max=3, step=0.25, description="SNR", readout_format=".2f"),
         offset=ui.FloatSlider(0, min=-6, max=6, step=0.5, description="offset"),
@@ -116,8 +157,7 @@ def draw_thresholding(penalty: Penalty, lam: float) -> Figure:
     return figure
 
 # %% ../../nbs/support/teaching/widgets.ipynb #e7782c04
-# One for each position of the slider: from letting most of the noise through to keeping nothing.
-_CUT_OFFS = np.geomspace(25, 380, 33)
+_CUT_OFFS = np.geomspace(25, 380, 33)  # one for each position of the slider
 
 
 def _lam_for(penalty: Penalty, cut_off: float) -> float:
@@ -151,10 +191,10 @@ def explore_thresholding() -> ui.VBox:
 
     show_shape()
     menu.observe(show_shape, "value")
-    return Explorer(draw, name=menu, lam=strength, **shapes)
+    return _Explorer(draw, name=menu, lam=strength, **shapes)
 
 # %% ../../nbs/support/teaching/widgets.ipynb #ab4697af
-_STEPS = 15
+_CELLS, _STEPS = 20, 15
 
 
 def draw_majorization(
@@ -173,15 +213,16 @@ def draw_majorization(
     link : {"logit", "probit"}
         The link, which sets the loss and the curvature of its bound.
     """
-    S, noise = signs(np.arange(20) < ones), get_link(link)
-    path = [np.full(20, float(start))]
+    S, noise = signs(np.arange(_CELLS) < ones), get_link(link)
+    path = [np.full(_CELLS, float(start))]
     for _ in range(max(step, _STEPS) + 1):
-        path.append(np.full(20, working_matrix(path[-1], S, noise).mean()))
-    thetas, losses = [Theta[0] for Theta in path], [loss(Theta, S, noise) for Theta in path]
-    grid, now, then = np.linspace(-5, 5, 201), path[step], path[step + 1]
+        path.append(np.full(_CELLS, working_matrix(path[-1], S, noise).mean()))
+    losses = [loss(Theta, S, noise) for Theta in path]
+    now, then = path[step], path[step + 1]
+    grid = np.linspace(-5, 5, 201)
+    curve = [loss(theta, S, noise) for theta in grid]
 
     figure, (left, right) = _panels(2, height=3.5, wspace=0.2)
-    curve = [loss(theta, S, noise) for theta in grid]
     left.plot(grid, curve, "k", label="loss f")
     left.plot(grid, [loss_bound(theta, now, S, noise) for theta in grid], label="bound Q")
     left.plot(now[0], losses[step], "o", color="C0", markersize=8, label="this guess")
@@ -189,7 +230,7 @@ def draw_majorization(
     left.plot([then[0]] * 2, lowest, "o:", color="C1", label="next guess")
     left.scatter(grid[np.argmin(curve)], min(curve), s=110, c="k", marker="*", label="minimum")
     left.set(xlabel="θ", ylim=(0, 1.3 * max(losses[0], 30)))
-    left.set_title(f"Step {step}: θ goes from {thetas[step]:.2f} to {thetas[step + 1]:.2f}")
+    left.set_title(f"Step {step}: θ goes from {now[0]:.2f} to {then[0]:.2f}")
     left.legend(loc="upper center", ncols=2, columnspacing=1, frameon=True)
     right.plot(losses, ".-", color="0.7")
     right.plot(step, losses[step], "o", color="C0", markersize=8)
@@ -197,14 +238,14 @@ def draw_majorization(
     right.set(xlabel="step", title=f"The loss: from {losses[step]:.4f} to {losses[step + 1]:.4f}")
     return figure
 
-
+# %% ../../nbs/support/teaching/widgets.ipynb #9fe284c8
 def explore_majorization() -> ui.VBox:
     """Step through majorization-minimization, with the bound touching the loss."""
-    return Explorer(
+    return _Explorer(
         draw_majorization,
         step=ui.IntSlider(0, min=0, max=_STEPS, description="step"),
         start=ui.FloatSlider(3, min=-4, max=4, step=0.5, description="start"),
-        ones=ui.IntSlider(1, min=1, max=19, description="ones in 20"),
+        ones=ui.IntSlider(1, min=1, max=_CELLS - 1, description="ones in 20"),
         link=_link_menu(),
     )
 
@@ -258,26 +299,26 @@ def _draw_panel(ax: Axes, values: Array, labels: pd.Series | None, what: str, un
 # %% ../../nbs/support/teaching/widgets.ipynb #7352925e
 def _room(labels: pd.Series | None) -> float:
     """The inches to leave beside a panel for a long legend or a colour bar."""
-    if labels is None or labels.nunique(dropna=False) <= 4:
+    if labels is None or labels.nunique(dropna=False) <= MOST_INSIDE:
         return 0.0
-    longest = max(len(str(label)) for label in labels.unique()[:_MOST_POINTS])
-    return 0.4 if is_continuous(labels) else 0.6 + 0.075 * min(max(longest, 12), 32)
+    if is_continuous(labels):
+        return 0.4
+    letters = max(len(str(label)) for label in labels.unique()[:_MOST_POINTS])
+    return 0.6 + 0.075 * min(max(letters, 12), 32)  # the marker, and the letters in small type
 
 
-def _path_panels(middle: float, right: float) -> tuple[Figure, list[Axes]]:
-    width, height = 10.5 + middle + right, 3.8
+def _path_panels(after_scores: float, after_loadings: float) -> tuple[Figure, list[Axes]]:
+    width, height = 10.5 + after_scores + after_loadings, 3.8
     figure = Figure(figsize=(width, height))
     figure.set_layout_engine("none")
-    inches: list[tuple[float, ...]] = [
-        (0.8, 2, 2.6, 1.3),
-        (0.8, 0.5, 2.6, 1.3),
-        (4.2, 0.5, 2.6, 2.8),
-    ]
-    inches += [(7.65 + middle, 0.5, 2.6, 2.8)]
-    boxes = [(x / width, y / height, w / width, h / height) for x, y, w, h in inches]
-    axes = [figure.add_axes(box) for box in boxes]
-    axes[1].sharex(axes[0])
-    return figure, axes
+
+    def panel(left: float, bottom: float, tall: float) -> Axes:  # all in inches
+        return figure.add_axes((left / width, bottom / height, 2.6 / width, tall / height))
+
+    losses, ranks = panel(0.8, 2, tall=1.3), panel(0.8, 0.5, tall=1.3)
+    scores, loadings = panel(4.2, 0.5, tall=2.8), panel(7.65 + after_scores, 0.5, tall=2.8)
+    ranks.sharex(losses)
+    return figure, [losses, ranks, scores, loadings]
 
 # %% ../../nbs/support/teaching/widgets.ipynb #69e1d279
 def draw_path(model: Any, index: int, row_labels: Any = None, column_labels: Any = None) -> Figure:
@@ -294,20 +335,21 @@ def draw_path(model: Any, index: int, row_labels: Any = None, column_labels: Any
         A Series is matched by name.
     """
     curve, fit = _curve(model), model.path_[index]
-    rows = None if row_labels is None else match_labels(row_labels, model.sample_names_)
-    columns = None if column_labels is None else match_labels(column_labels, model.feature_names_)
-    R, reference = min(fit.rank, 2), max(model.path_, key=lambda other: other.rank)
+    rows = match_labels(row_labels, model.sample_names_)
+    columns = match_labels(column_labels, model.feature_names_)
+    R = min(fit.rank, 2)
+    reference = max(model.path_, key=lambda other: other.rank)
     flip = np.where(np.sum(fit.V[:, :R] * reference.V[:, :R], axis=0) < 0, -1, 1)
 
     figure, (top, bottom, scores, loadings) = _path_panels(_room(rows), _room(columns))
     _draw_curves(top, bottom, curve, index)
     scores.set_title(f"Scores (first split, rank {fit.rank})")
     loadings.set_title("Loadings")
-    _draw_panel(scores, fit.U[:, :R] * fit.sigma[:R] * flip, rows, "score", "row")
-    _draw_panel(loadings, fit.V[:, :R] * flip, columns, "loading", "column")
+    _draw_panel(scores, fit.U[:, :R] * fit.sigma[:R] * flip, rows, what="score", unit="row")
+    _draw_panel(loadings, fit.V[:, :R] * flip, columns, what="loading", unit="column")
     return figure
 
-
+# %% ../../nbs/support/teaching/widgets.ipynb #93b60791
 def explore_path(model: Any, row_labels: Any = None, column_labels: Any = None) -> ui.VBox:
     """Slide along the lambda path of a fitted `LogisticPCACV`, from the selected lambda.
 
@@ -326,4 +368,4 @@ def explore_path(model: Any, row_labels: Any = None, column_labels: Any = None) 
         description="λ",
         layout={"width": "500px"},
     )
-    return Explorer(lambda index: draw_path(model, index, row_labels, column_labels), index=slider)
+    return _Explorer(lambda index: draw_path(model, index, row_labels, column_labels), index=slider)

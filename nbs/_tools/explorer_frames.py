@@ -112,7 +112,7 @@ def fingerprint(output: NotebookNode) -> str:
     package = Path(lpca_nb.__file__).parent
     widgets = package / "teaching/widgets.py"
     imported = re.findall(r"^from \.\.([\w.]+) import", widgets.read_text(encoding="utf-8"), re.M)
-    files = [Path(__file__), widgets, package / "teaching/explorer.py"]
+    files = [Path(__file__), widgets]
     files += [package / f"{name.replace('.', '/')}.py" for name in imported]
     content = b"".join(file.read_bytes() for file in files)
     return hashlib.sha256(content + output.data["image/png"].encode()).hexdigest()[:10]
