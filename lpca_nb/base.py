@@ -18,8 +18,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .engine.cores import one_thread
-from .engine.progress import progress_bar
+from .engine.cores import one_thread, progress_bar
 from .links import Link, get_link
 from .messages import wording
 from .mm import Fit

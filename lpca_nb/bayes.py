@@ -16,7 +16,7 @@ import pandas as pd
 from sklearn.utils import Bunch
 
 from .base import Base, new_rows, row_counts, with_shared_attributes
-from .engine.progress import progress_bar
+from .engine.cores import progress_bar
 from .links import get_link
 from .schema.covariates import check_weights, learn_design
 from .schema.frames import Checked

@@ -14,8 +14,7 @@ import numpy as np
 import pandas as pd
 
 from .base import Base, all_columns, with_shared_attributes
-from .engine.cores import one_thread
-from .engine.progress import progress_bar
+from .engine.cores import one_thread, progress_bar
 from .engine.randomness import generator
 from .links import LOGIT, Link, get_link
 from .mm import Fit, fit_mm, spectral_start

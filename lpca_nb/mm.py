@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .engine.progress import tick
+from .engine.cores import tick
 from .engine.randomness import generator
 from .engine.svd import partial_svd
 from .links import LOGIT, Link, loss, signs

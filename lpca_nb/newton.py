@@ -21,8 +21,7 @@ from .engine.svd import partial_svd, thin_qr
 from .engine.tiles import sweep
 from .links import LOGIT, Link
 from .mm import Fit, LowRank
-from .penalised.finish import History, true_penalty, with_offsets
-from .penalised.stopping import Trial, ran_away
+from .penalised.stopping import History, Trial, ran_away, true_penalty, with_offsets
 from .penalties import Penalty
 from .table import Array, Table, as_table
 

@@ -17,8 +17,7 @@ from joblib import delayed
 from sklearn.exceptions import ConvergenceWarning
 
 from .base import new_rows
-from .engine.cores import in_parallel, one_thread
-from .engine.progress import progress_bar
+from .engine.cores import in_parallel, one_thread, progress_bar
 from .engine.randomness import generator
 from .estimator import LogisticPCA, LogisticPCACV
 from .links import Link, get_link

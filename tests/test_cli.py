@@ -26,7 +26,7 @@ from lpca_nb import (
     varimax,
 )
 from lpca_nb.cli import main, results
-from lpca_nb.engine import progress
+from lpca_nb.engine import cores
 from lpca_nb.messages import for_shell, option
 
 PYTHON = re.compile(r"\w=[\s.,;{TF\d']|\w=$|LogisticPCA|None|max_iter|Traceback|\.py\b")
@@ -340,7 +340,7 @@ def test_each_note_is_shown_once_and_the_one_on_row_totals_works(run, no_plots):
 @pytest.mark.parametrize("terminal", [False, True])
 @pytest.mark.parametrize("flags", ["", "--components 1", "--method bayes"])
 def test_progress_is_shown_on_a_terminal_only(flags, terminal, capsys, no_plots, monkeypatch):
-    monkeypatch.setattr(progress, "_PATIENCE", 0)
+    monkeypatch.setattr(cores, "_PATIENCE", 0)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
     assert main(["fit", "in.csv", "--out", "out", *flags.split()]) == 0
     assert ("\r" in capsys.readouterr().err) == terminal

@@ -15,7 +15,7 @@ from tables import two_components
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from lpca_nb import GDP, LogisticPCA, LogisticPCACV, load_cna, load_votes, plot_scores
-from lpca_nb.engine import progress
+from lpca_nb.engine import cores
 from lpca_nb.links import get_link, loss, signs
 
 X = two_components()
@@ -256,7 +256,7 @@ def test_offsets_alone_have_the_held_out_loss_of_rank_0():
 
 @pytest.mark.parametrize("terminal", [True, False])
 def test_a_slow_fit_shows_progress_on_a_terminal_only(terminal, monkeypatch, capsys):
-    monkeypatch.setattr(progress, "_PATIENCE", 0)
+    monkeypatch.setattr(cores, "_PATIENCE", 0)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
     LogisticPCA().fit(X)
     assert bool(capsys.readouterr().err) == terminal

@@ -15,7 +15,7 @@ from command import TABLE
 from lpca_nb import BayesianLogisticPCA, LogisticPCA, LogisticPCACV, plot_scores, read_binary
 from lpca_nb.cli import command, main
 from lpca_nb.cli.console import say, tell
-from lpca_nb.engine import progress
+from lpca_nb.engine import cores
 from lpca_nb.messages import option, printable
 
 pytestmark = pytest.mark.usefixtures("in_a_folder", "no_plots")
@@ -91,7 +91,7 @@ def test_a_recommended_flag_can_be_pasted_into_the_shell(name):
 @pytest.mark.parametrize("show", [True, "auto"])
 @pytest.mark.parametrize("estimator", [LogisticPCA, LogisticPCACV, BayesianLogisticPCA])
 def test_a_fit_needs_no_standard_error(estimator, show, monkeypatch):
-    monkeypatch.setattr(progress, "_PATIENCE", 0)
+    monkeypatch.setattr(cores, "_PATIENCE", 0)
     monkeypatch.setattr(sys, "stderr", None)
     assert estimator(progress=show).fit(TABLE).converged_
 

@@ -17,7 +17,7 @@ from .arguments import reading_options
 from .console import say, warnings_at_the_end
 from .folder import ResultsFolder
 from .results import counted_from_one, write_probabilities, write_scores
-from ..engine.progress import progress_bar
+from ..engine.cores import progress_bar
 from ..files.recipes import plain_recipe, read_new_rows
 from ..messages import for_shell, listing, show
 from ..report.notes import is_bayesian

@@ -16,24 +16,29 @@ from scipy import special
 from ..links import LOGIT, PROBIT, Link
 from ..table import Array
 
-# %% ../../nbs/support/engine/cells.ipynb #c1bb9b17
+# %% ../../nbs/support/engine/cells.ipynb #37a11d6a
 _Terms = tuple[Array, Array, Array | None]
 
 
 def _any_link(against: Array, curvature: bool, link: Link) -> _Terms:
-    m, dtype = -against.astype(float), against.dtype
-    bend = link.curvature(m).astype(dtype) if curvature else None
-    return link.loss(m).astype(dtype), -link.slope(m).astype(dtype), bend
+    margin, dtype = -against.astype(float), against.dtype
+    loss = link.loss(margin).astype(dtype)
+    slope = -link.slope(margin).astype(dtype)
+    C = link.curvature(margin).astype(dtype) if curvature else None
+    return loss, slope, C
 
 
 def _logit(against: Array, curvature: bool) -> _Terms:
     odds = np.exp(against, out=against)
     total = odds + 1
-    pull = np.divide(odds, total, out=odds)
-    bend = pull / total if curvature else None
-    return np.log(total, out=total), pull, bend
+    slope = np.divide(odds, total, out=odds)
+    C = slope / total if curvature else None
+    return np.log(total, out=total), slope, C
 
-# %% ../../nbs/support/engine/cells.ipynb #91af707a
+# %% ../../nbs/support/engine/cells.ipynb #8e485dcb
+_DEGREE_IN_FLOAT32, _DEGREE_IN_FLOAT64 = 8, 18
+
+
 @cache
 def _tail_series(degree: int) -> list[float]:
     """That polynomial's coefficients, from the highest power down."""
@@ -45,78 +50,102 @@ def _tail_series(degree: int) -> list[float]:
     series = Chebyshev.interpolate(ratio, degree, domain=[-0.4, 0.4])
     return series.convert(kind=Polynomial).coef[::-1].tolist()
 
-
+# %% ../../nbs/support/engine/cells.ipynb #5f38d32b
 def _probit(against: Array, curvature: bool) -> _Terms:
-    first, *others, last = _tail_series(8 if against.dtype == np.float32 else 18)
+    degree = _DEGREE_IN_FLOAT32 if against.dtype == np.float32 else _DEGREE_IN_FLOAT64
+    first, *others, last = _tail_series(degree)
     u = np.abs(against)
     u += 4
     np.divide(4, u, out=u)
     u -= 0.6
-    tail = first * u
+
+    tail = first * u  # Horner's rule
     for coefficient in others:
         tail += coefficient
         tail *= u
     tail += last
+
     density = np.square(against, out=u)
     density *= -0.5
-    tail *= np.exp(density, out=density)
+    np.exp(density, out=density)
+    tail *= density
     tail -= against < 0  # for a positive margin, the probability is 1 - tail
     probability = np.abs(tail, out=tail)
-    pull = np.divide(density, probability, out=density)
-    pull *= (2 * np.pi) ** -0.5
-    bend = pull * (pull - against) if curvature else None
-    return np.negative(np.log(probability, out=tail), out=tail), pull, bend
 
-# %% ../../nbs/support/engine/cells.ipynb #2e275dcf
+    slope = np.divide(density, probability, out=density)
+    slope *= (2 * np.pi) ** -0.5
+    C = slope * (slope - against) if curvature else None
+    log_probability = np.log(probability, out=probability)
+    return np.negative(log_probability, out=log_probability), slope, C
+
+# %% ../../nbs/support/engine/cells.ipynb #a51df942
+_LOGIT_REACH, _PROBIT_REACH = 41, 9
+
+
 def _quick(against: Array, curvature: bool, link: Link) -> _Terms:
-    kernel, reach = (_logit, 41) if link == LOGIT else (_probit, 9)
-    far = np.nonzero(against > reach) if against.max(initial=0) > reach else ()
-    exact = _any_link(against[far], curvature, link) if far else ()
+    kernel, reach = (_logit, _LOGIT_REACH) if link == LOGIT else (_probit, _PROBIT_REACH)
+    if not against.max(initial=0) > reach:
+        return kernel(against.clip(-reach, reach, out=against), curvature)
+    far = np.nonzero(against > reach)
+    exact = _any_link(against[far], curvature, link)  # before the kernel overwrites its input
     terms = kernel(against.clip(-reach, reach, out=against), curvature)
-    for term, values in zip(terms, exact, strict=False):
+    for term, values in zip(terms, exact, strict=True):
         if term is not None:
             term[far] = values
     return terms
 
-
+# %% ../../nbs/support/engine/cells.ipynb #4f857d04
 def cell_terms(Theta: Array, S: Array, link: Link, curvature: bool = False) -> _Terms:
     """The loss of each row of a tile, the gradient G and, if asked for, the curvature C.
 
     `S` holds the signs, in the floating-point type of `Theta`. `Theta` is overwritten.
     """
-    T = -S
+    opposite = -S
+    against = np.multiply(Theta, opposite, out=Theta)
     kernel = _quick if link in (LOGIT, PROBIT) else _any_link
-    loss, G, C = kernel(np.multiply(Theta, T, out=Theta), curvature, link)
-    G *= T
-    observed = np.square(T, out=T)
+    loss, G, C = kernel(against, curvature, link)
+    G *= opposite
+    observed = np.square(opposite, out=opposite)
     if C is not None:
         C *= observed
     return np.vecdot(loss, observed), G, C
 
-# %% ../../nbs/support/engine/cells.ipynb #eabfe78b
-_LARGEST_EXPONENT = 80  # exp(89) overflows in float32
+# %% ../../nbs/support/engine/cells.ipynb #6503acc9
+_FACTORS = 8
 
 
 def _sum_of_logs(values: Array) -> float:
     """The sum of log(-v), for values v of at most -1."""
-    whole = len(values) // 8 * 8
+    whole = len(values) // _FACTORS * _FACTORS
     with np.errstate(over="ignore"):
-        products = values[:whole].reshape(8, -1).prod(axis=0)
+        products = values[:whole].reshape(_FACTORS, -1).prod(axis=0)  # an even number of signs
     total = np.log(products, out=products).sum(dtype=float)
-    rest = values[whole:] if total < np.inf else values
-    return float((total if total < np.inf else 0) + np.log(-rest).sum(dtype=float))
+    if not np.isfinite(total):
+        return float(np.log(-values).sum(dtype=float))
+    return float(total + np.log(-values[whole:]).sum(dtype=float))
+
+# %% ../../nbs/support/engine/cells.ipynb #8968dacc
+_LARGEST_EXPONENT = 80  # exp(89) overflows in float32
+
+
+def _logit_loss_and_gradient(margins: Array, S: Array) -> tuple[float, Array]:
+    against = np.negative(margins, out=margins)
+    odds = np.exp(against, out=against)
+    minus_total = np.subtract(-1, odds)
+    G = np.divide(odds, minus_total, out=odds)
+    G *= S
+    # A missing cell has the margin 0, and so adds log 2 to the sum.
+    signs = S.ravel("K")
+    n_missing = S.size - float(np.vdot(signs, signs))
+    return _sum_of_logs(minus_total.ravel("K")) - n_missing * math.log(2), G
 
 
 def loss_and_gradient(Theta: Array, S: Array, link: Link) -> tuple[float, Array]:
     """The loss of a tile and its gradient G. The arguments are as for `cell_terms`."""
     if link == LOGIT:
-        m = np.multiply(Theta, S, out=Theta)
-        if m.min(initial=0) > -_LARGEST_EXPONENT:
-            odds = np.exp(np.negative(m, out=m), out=m)
-            total = np.subtract(-1, odds)
-            G = np.multiply(np.divide(odds, total, out=odds), S, out=odds)
-            missing = S.size - float(np.vdot(S.ravel("K"), S.ravel("K")))
-            return _sum_of_logs(total.ravel("K")) - missing * math.log(2), G  # margin 0 costs log 2
+        margins = np.multiply(Theta, S, out=Theta)
+        if margins.min(initial=0) > -_LARGEST_EXPONENT:
+            return _logit_loss_and_gradient(margins, S)
         Theta *= S  # back from the margins
     loss, G, _ = cell_terms(Theta, S, link)
     return float(loss.sum(dtype=float)), G

@@ -34,10 +34,11 @@ def inner(a: Array, b: Array) -> float:
     """The sum of a * b, without a copy if both are stored by rows or both by columns."""
     return float(np.vdot(a.T, b.T) if a.flags.f_contiguous else np.vdot(a, b))
 
-# %% ../../nbs/support/engine/quasi_newton.ipynb #572a3b56
+# %% ../../nbs/support/engine/quasi_newton.ipynb #dd7bd420
 def _direction(gradient: Array, precondition: Callable[[Array], Array], memory: _Memory) -> Array:
     """The L-BFGS direction. `memory` holds past steps, their changes and their bends."""
-    direction, shares = -gradient, []
+    direction = -gradient
+    shares = []
     for step, change, bend in reversed(memory):
         shares.append(inner(step, direction) / bend)
         direction -= shares[-1] * change
@@ -51,9 +52,10 @@ def _direction(gradient: Array, precondition: Callable[[Array], Array], memory: 
         direction += (shares.pop() - inner(change, direction) / bend) * step
     return direction
 
-# %% ../../nbs/support/engine/quasi_newton.ipynb #0d6187c9
+# %% ../../nbs/support/engine/quasi_newton.ipynb #3322e9fb
 NOISE = 1e-5  # two float32 values closer than this, relatively, may be in the wrong order
 _ENOUGH = 1e-4  # the share of the promised fall that a step must deliver
+_CUT = 3
 _TRIES = 30
 
 
@@ -64,7 +66,7 @@ def _line_search(
     slope = inner(direction, point.gradient)
     for _ in range(_TRIES):
         x = point.x + length * direction
-        if not slope < 0 or np.array_equal(x, point.x):
+        if not slope < 0 or np.array_equal(x, point.x):  # a slope of NaN stops us too
             break
         trial = evaluate(x)
         change = trial.value - point.value
@@ -72,10 +74,10 @@ def _line_search(
             change = length * (slope + inner(direction, trial.gradient)) / 2
         if change < _ENOUGH * length * slope:
             return trial
-        length /= 3
+        length /= _CUT
     return None
 
-# %% ../../nbs/support/engine/quasi_newton.ipynb #78b369cf
+# %% ../../nbs/support/engine/quasi_newton.ipynb #8ec732bd
 def descend(
     evaluate: Callable[[Array], _Point],
     point: _Point,
@@ -92,10 +94,12 @@ def descend(
     while True:
         direction = _direction(point.gradient, partial(precondition, point), memory)
         length = min(1.0, float(longest(point, direction))) if longest else 1.0
-        if (new := _line_search(evaluate, point, direction, length)) is None:
+        lower = _line_search(evaluate, point, direction, length)
+        if lower is None:
             return
-        step, change = new.x - point.x, new.gradient - point.gradient
-        if (bend := inner(step, change)) > 0:
+        step, change = lower.x - point.x, lower.gradient - point.gradient
+        bend = inner(step, change)
+        if bend > 0:  # any other pair could turn a later direction uphill
             memory.append((step, change, bend))
-        point = new
+        point = lower
         yield point

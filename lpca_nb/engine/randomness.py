@@ -5,37 +5,40 @@
 # %% auto #0
 __all__ = ['generator', 'hide_cells']
 
-# %% ../../nbs/support/engine/randomness.ipynb #ef580cb4
+# %% ../../nbs/support/engine/randomness.ipynb #bce09227
 from typing import Any
 
 import numpy as np
 
 from ..table import MISSING, Array, Table
 
-# %% ../../nbs/support/engine/randomness.ipynb #fce8fc89
+# %% ../../nbs/support/engine/randomness.ipynb #b2330a76
 def generator(random_state: Any) -> np.random.Generator:
     """A generator from None, a seed, a `Generator` or a `RandomState`."""
-    legacy = isinstance(random_state, np.random.RandomState)
-    return np.random.default_rng(random_state._bit_generator if legacy else random_state)
+    if isinstance(random_state, np.random.RandomState):
+        random_state = random_state._bit_generator
+    return np.random.default_rng(random_state)
 
-# %% ../../nbs/support/engine/randomness.ipynb #d4c8faa3
+# %% ../../nbs/support/engine/randomness.ipynb #39277d92
 def hide_cells(
     table: Table, code: int, counts: Array, test_size: float, rng: np.random.Generator
 ) -> Table:
     """Hide cells that hold `code`, sparing one of them, chosen at random, in every column."""
     spared = 1 + rng.integers(np.maximum(counts, 1))  # its place among the column's such cells
-    free = counts.sum() - np.count_nonzero(counts)
-    wanted = min(max(round(test_size * counts.sum()), 1), free)
+    eligible = counts.sum() - np.count_nonzero(counts)
+    wanted = min(max(round(test_size * counts.sum()), 1), eligible)
 
     def hide(rows: slice, block: Array) -> Array:
-        nonlocal spared, free, wanted
-        holds = block == code
-        place = np.cumsum(holds, axis=0, dtype=np.int32)
-        cells = np.flatnonzero(holds & (place != spared))
-        n = int(wanted * len(cells) / max(free, 1) + rng.random())  # this block's share
-        spared, free, wanted = spared - place[-1], free - len(cells), wanted - n
+        nonlocal spared, eligible, wanted
+        holds_code = block == code
+        place = np.cumsum(holds_code, axis=0, dtype=np.int32)
+        cells = np.flatnonzero(holds_code & (place != spared))
+        share = int(wanted * len(cells) / max(eligible, 1) + rng.random())
+        spared -= place[-1]  # the next block counts its places from 1 again
+        eligible -= len(cells)
+        wanted -= share
         block = block.copy()
-        block.flat[rng.choice(cells, n, replace=False)] = MISSING
+        block.flat[rng.choice(cells, share, replace=False)] = MISSING
         return block
 
     return table.map(hide)

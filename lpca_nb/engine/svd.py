@@ -5,75 +5,111 @@
 # %% auto #0
 __all__ = ['thin_qr', 'partial_svd', 'svd_above']
 
-# %% ../../nbs/support/engine/svd.ipynb #3ba5c48f
+# %% ../../nbs/support/engine/svd.ipynb #c0f3b5b0
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import partial
 
 import numpy as np
 from scipy import linalg
 
-from .cores import one_thread
-from .tiles import over_bands
-from ..table import Array, Table
+from .cores import one_thread, tick
+from ..table import LEAST_BLOCK_ROWS, Array, Table
 
-# %% ../../nbs/support/engine/svd.ipynb #48f1a0c9
-_WORST = 10  # the error of Q grows as the square of this measure of collinearity
+# %% ../../nbs/support/engine/svd.ipynb #8b464584
+_MOST_COLLINEARITY = 10
 
 
 def thin_qr(M: Array) -> tuple[Array, Array]:
     """Q with orthonormal columns and triangular R, such that M = Q R."""
+    gram = M.T @ M
     with suppress(np.linalg.LinAlgError):
-        R = np.linalg.cholesky(gram := M.T @ M).T
+        R = np.linalg.cholesky(gram).T
         inverse = np.linalg.inv(R)
-        if np.all(np.abs(inverse).T * np.sqrt(gram.diagonal()) < _WORST):
+        # The multiples of the columns of M, scaled to length 1, that make up each column of Q.
+        collinearity = np.abs(inverse).T * np.sqrt(gram.diagonal())
+        if np.all(collinearity < _MOST_COLLINEARITY):
             return M @ inverse, R
     return np.linalg.qr(M)
 
-# %% ../../nbs/support/engine/svd.ipynb #d32099fa
-_EXACT_UP_TO = 512
-_BLOCK_CELLS = 2**17
-_Bands = Callable[[Callable], list[Array]]  # hands each band's blocks of M to a function
+# %% ../../nbs/support/engine/svd.ipynb #8e06eae8
+_Blocks = Callable[[], Iterator[Array]]  # each call is a pass over the blocks of rows of M
 
 
-def _times_gram(Q: Array, blocks: Iterator[Array]) -> Array:
+def _whole_gram(blocks: _Blocks, avoid: Array) -> Array:
+    """M'M, with the directions of `avoid` projected out."""
+    gram = np.asarray(sum(M.T @ M for M in blocks()), dtype=float)
+    gram -= avoid @ (avoid.T @ gram)
+    gram -= (gram @ avoid) @ avoid.T
+    return gram
+
+# %% ../../nbs/support/engine/svd.ipynb #888c983e
+def _times_gram(blocks: _Blocks, Q: Array) -> Array:
+    """M'M Q, in one pass."""
     product = np.zeros_like(Q)
-    for M in blocks:
+    for M in blocks():
         Q = Q.astype(M.dtype, copy=False)
         product += M.T @ (M @ Q)
     return product
 
 
-def _krylov(bands: _Bands, avoid: Array, width: int, depth: int) -> tuple[Array, Array]:
+def _krylov(blocks: _Blocks, avoid: Array, width: int, depth: int) -> tuple[Array, Array]:
     """An orthonormal basis of the Krylov space outside `avoid`, and M'M in that basis."""
-    basis, images = avoid, []
+    basis = avoid
+    images = []
     Q = np.random.default_rng(0).standard_normal((len(avoid), width))
     for _ in range(depth):
         for _ in range(2):  # the second time removes what rounding left
-            Q = thin_qr(Q - basis @ (basis.T @ Q))[0]
-        basis, Q = np.hstack([basis, Q]), np.sum(bands(partial(_times_gram, Q)), axis=0)
+            Q, _ = thin_qr(Q - basis @ (basis.T @ Q))
+        basis = np.hstack([basis, Q])
+        Q = _times_gram(blocks, Q)
         images.append(Q)
     basis = basis[:, avoid.shape[1] :]
     return basis, basis.T @ np.hstack(images)
 
-
-def _leading_vectors(bands: _Bands, avoid: Array, k: int, depth: int, above: float) -> Array:
-    n, width, basis = len(avoid), k + 6, None
-    if n > max(_EXACT_UP_TO, avoid.shape[1] + width * depth):
-        basis, gram = _krylov(bands, avoid, width, depth)
+# %% ../../nbs/support/engine/svd.ipynb #f8e042e5
+def _eigenvectors(gram: Array, k: int, above: float) -> Array:
+    """Up to `k` leading eigenvectors, whose eigenvalues exceed the square of `above`."""
+    n = len(gram)
+    if above:
+        _, failed = linalg.lapack.dpotrf(above**2 * np.eye(n) - gram)
+        if not failed:  # only a matrix with positive eigenvalues has a Cholesky factor
+            return gram[:, :0]
+        _, vectors = linalg.eigh(gram, subset_by_value=(above**2, np.inf))
     else:
-        gram = np.sum(bands(lambda blocks: sum(M.T @ M for M in blocks)), axis=0, dtype=float)
-        gram -= avoid @ (avoid.T @ gram)
-        gram -= (gram @ avoid) @ avoid.T
-    if above and not linalg.lapack.dpotrf(above**2 * np.eye(len(gram)) - gram)[1]:
-        return avoid[:, :0]  # only a matrix with positive eigenvalues has a Cholesky factor
-    wanted = {"subset_by_value": (above**2, np.inf)}
-    wanted = wanted if above else {"subset_by_index": (len(gram) - k, len(gram) - 1)}
-    vectors = linalg.eigh(gram, **wanted)[1][:, ::-1][:, :k]
-    vectors = vectors if basis is None else basis @ vectors
+        _, vectors = linalg.eigh(gram, subset_by_index=(n - k, n - 1))
+    return vectors[:, ::-1][:, :k]
+
+# %% ../../nbs/support/engine/svd.ipynb #5dfc0339
+_EXACT_UP_TO = 512  # columns on the short side
+_SPARE_COLUMNS = 6
+
+
+def _leading_vectors(blocks: _Blocks, avoid: Array, k: int, depth: int, above: float) -> Array:
+    """The leading right singular vectors of M, outside the directions of `avoid`."""
+    n, n_avoided = avoid.shape
+    width = k + _SPARE_COLUMNS
+    if n <= _EXACT_UP_TO or n <= n_avoided + width * depth:  # or Krylov's space would be all
+        vectors = _eigenvectors(_whole_gram(blocks, avoid), k, above)
+    else:
+        basis, gram = _krylov(blocks, avoid, width, depth)
+        vectors = basis @ _eigenvectors(gram, k, above)
     return vectors - avoid @ (avoid.T @ vectors)
 
-# %% ../../nbs/support/engine/svd.ipynb #edd48988
+# %% ../../nbs/support/engine/svd.ipynb #9ef55e7d
+_BLOCK_CELLS = 2**17  # about a tile
+_BLUR = 1e-6  # more than the error of a singular value found from its square, as a share of d_1
+_ROUNDINGS = 1000  # the same in float32, as a multiple of its precision
+
+
+def _complete(blocks: _Blocks, short: Array) -> tuple[Array, Array, Array]:
+    """U, d, V of M, from its right singular vectors."""
+    long = np.vstack([M @ short.astype(M.dtype) for M in blocks()])
+    d = np.linalg.norm(long.astype(float), axis=0)
+    blur = max(_BLUR, _ROUNDINGS * np.finfo(long.dtype).eps)
+    is_real = d > blur * d.max(initial=1.0)
+    return long[:, is_real] / d[is_real], d[is_real], short[:, is_real]
+
+# %% ../../nbs/support/engine/svd.ipynb #e6b5cd8c
 @one_thread()
 def partial_svd(
     table: Table,
@@ -88,29 +124,28 @@ def partial_svd(
     With `known = (U, V)`, the search leaves out those orthonormal directions on the short side.
     Only values that exceed `above` are returned. Products keep the type of the matrix.
     """
-    wide, whole = table.shape[0] < table.shape[1], slice(None)
-    tall = table.transposed() if wide else table
-    avoid = np.empty((tall.shape[1], 0)) if known is None else known[0 if wide else 1]
+    I, J = table.shape
+    is_wide = I < J
+    tall = table.transposed() if is_wide else table
+    n = min(I, J)
 
-    def blocks(band: slice) -> Iterator[Array]:
-        for part, codes in tall.blocks(band, max(32, _BLOCK_CELLS // tall.shape[1])):
-            yield matrix(whole, part, codes.T - 1).T if wide else matrix(part, whole, codes - 1)
+    def blocks() -> Iterator[Array]:
+        tick()
+        for part, codes in tall.blocks(height=max(LEAST_BLOCK_ROWS, _BLOCK_CELLS // n)):
+            if is_wide:
+                yield matrix(slice(None), part, codes.T - 1).T
+            else:
+                yield matrix(part, slice(None), codes - 1)
 
-    def bands(work: Callable) -> list[Array]:
-        return over_bands(tall, lambda band: work(blocks(band)))
+    avoid = np.empty((n, 0)) if known is None else known[0 if is_wide else 1]
+    k = min(k, n - avoid.shape[1])
+    short = _leading_vectors(blocks, avoid, k, depth, above) if k else avoid[:, :0]
+    if not short.size:
+        return np.empty((I, 0)), np.empty(0), np.empty((J, 0))
+    long, d, short = _complete(blocks, short)
+    return (short, d, long) if is_wide else (long, d, short)
 
-    k = min(k, avoid.shape[0] - avoid.shape[1])
-    short = _leading_vectors(bands, avoid, k, depth, above) if k else avoid[:, :0]
-    long = np.empty((tall.shape[0], 0))
-    if short.size:
-        long = np.vstack(bands(lambda Ms: np.vstack([M @ short.astype(M.dtype) for M in Ms])))
-    d = np.linalg.norm(long.astype(float), axis=0)
-    real = d > max(1e-6, 1000 * np.finfo(long.dtype).eps) * d.max(initial=1.0)
-    long, d, short = long[:, real] / d[real], d[real], short[:, real]
-    return (short, d, long) if wide else (long, d, short)
-
-# %% ../../nbs/support/engine/svd.ipynb #9bfd3bbf
-_BLUR = 1e-6  # more than the error of a singular value found from its square, as a share of d_1
+# %% ../../nbs/support/engine/svd.ipynb #9bc1a702
 _SMALL = 1e-3  # above this share of d_1, squaring costs a component at most three digits
 _ROUNDING = 1e-12  # what is left of a zero after rounding is not a component
 
@@ -121,8 +156,9 @@ def svd_above(M: Array, floors: Array) -> tuple[Array, Array, Array]:
     if M.shape[0] > M.shape[1]:
         V, d, U = svd_above(M.T, floors)
         return U, d, V
-    squares, vectors = np.linalg.eigh(M @ M.T)
-    rough, basis = np.sqrt(np.maximum(squares[::-1], 0)), vectors[:, ::-1]
+    squares, vectors = np.linalg.eigh(M @ M.T)  # from the smallest up
+    rough = np.sqrt(np.maximum(squares[::-1], 0))
+    basis = vectors[:, ::-1]
     wanted = rough + _BLUR * rough[0] > floors
     if np.all(rough[wanted] > _SMALL * rough[0]):
         basis = basis[:, wanted]

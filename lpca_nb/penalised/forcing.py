@@ -15,29 +15,33 @@ from .stopping import Trial, ran_away
 from ..penalties import ExactRank, Penalty
 from ..table import Table
 
-# %% ../../nbs/support/penalised/forcing.ipynb #9644b321
+# %% ../../nbs/support/penalised/forcing.ipynb #efb5fd8d
 _Solver = Callable[[Table, Penalty, float, LowRank, Link], Fit]
 _STEP = 0.8  # lambda is lowered by a fifth at a time
-_MOST_STEPS = 25  # down to 0.4% of where it began
+_LEAST_ROOM = 10  # components in the second start
 
 
 def fit_rank(
     table: Table, penalty: Penalty, lam: float, k: int, link: Link, solver: _Solver
 ) -> Fit:
     """A fit with `k` components, or with as many as `lam` holds."""
+    at_most_k = ExactRank(k, penalty)
     start = spectral_start(table, k, link)
-    fit = solver(table, ExactRank(k, penalty), lam, start, link)
-    if fit.rank >= start.rank or not lam:
-        return fit
-    roomy = ExactRank(max(10, 2 * k), penalty)
-    more = solver(table, roomy, _STEP * lam, spectral_start(table, roomy.rank, link), link)
-    if more.rank <= fit.rank or ran_away(more.sigma, table.shape):
-        return fit
-    more = solver(table, roomy, lam, more, link)
-    if more.rank > k:
-        largest = LowRank(more.mu, more.U[:, :k], more.sigma[:k], more.V[:, :k])
-        more = solver(table, ExactRank(k, penalty), lam, largest, link)
-    return more if more.rank > fit.rank else fit
+    first = solver(table, at_most_k, lam, start, link)
+    if first.rank >= start.rank or not lam:
+        return first
+
+    roomy = ExactRank(max(_LEAST_ROOM, 2 * k), penalty)
+    start = spectral_start(table, roomy.rank, link)
+    lower = solver(table, roomy, _STEP * lam, start, link)
+    if lower.rank <= first.rank or ran_away(lower.sigma, table.shape):
+        return first
+
+    second = solver(table, roomy, lam, lower, link)
+    if second.rank > k:
+        largest = LowRank(second.mu, second.U[:, :k], second.sigma[:k], second.V[:, :k])
+        second = solver(table, at_most_k, lam, largest, link)
+    return second if second.rank > first.rank else first
 
 # %% ../../nbs/support/penalised/forcing.ipynb #391151fa
 class _UnlessRunaway(Trial):
@@ -59,7 +63,10 @@ def wary(solver: _Solver) -> _Solver:
 
     return solve
 
-# %% ../../nbs/support/penalised/forcing.ipynb #d8ff2188
+# %% ../../nbs/support/penalised/forcing.ipynb #eb55b19c
+_MOST_STEPS = 25
+
+
 def lower_lambda(
     fit_at: Callable[[float], Fit],
     lam: float,
@@ -73,15 +80,18 @@ def lower_lambda(
     Without `strict`, a fit that stopped early counts too.
     """
     best = fit_at(lam)
-    most = k if best.rank == k else spectral_start(table, k, link).rank  # the data may not have k
+    if best.rank == k:
+        return best
+    attainable = spectral_start(table, k, link).rank  # the table itself may have a lower rank
     for step in range(1, _MOST_STEPS + 1):
-        if best.rank >= most:
+        if best.rank >= attainable:
             break
         try:
             fit = fit_at(lam * _STEP**step)
         except OverflowError:  # from a wary solver, perhaps in a fit that was only to be a start
             break
-        if ran_away(fit.sigma, table.shape) or strict and not fit.converged:
+        if ran_away(fit.sigma, table.shape) or (strict and not fit.converged):
             break
-        best = fit if fit.rank > best.rank else best
+        if fit.rank > best.rank:
+            best = fit
     return best

@@ -5,21 +5,36 @@
 # %% auto #0
 __all__ = ['Step', 'Curve', 'walk_paths']
 
-# %% ../../nbs/support/penalised/paths.ipynb #98e9c125
+# %% ../../nbs/support/penalised/paths.ipynb #b68e683e
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
 import numpy as np
 from joblib import delayed, effective_n_jobs
 
-from ..engine.cores import in_parallel, one_thread
-from ..engine.progress import progress_bar
+from ..engine.cores import in_parallel, one_thread, progress_bar
 from ..mm import Fit
 from ..penalties import Penalty
 from ..table import Array
 
-# %% ../../nbs/support/penalised/paths.ipynb #c933d113
+# %% ../../nbs/support/penalised/paths.ipynb #afecf6f6
+_EXTENSION = 3  # lambdas at a time
+
+
+def _beyond(lams: Array, best: int, is_empty: Array) -> Array:
+    """More lambdas past the `best`. Where `is_empty`, every split has the offset-only model."""
+    steps = np.arange(1, _EXTENSION + 1)
+    if len(lams) < 2:  # there is no spacing to continue
+        return lams[:0]
+    if best == 0 or is_empty[0]:
+        return lams[0] * (lams[0] / lams[1]) ** steps[::-1]
+    if best == len(lams) - 1 and not is_empty[-1]:
+        return lams[-1] * (lams[-1] / lams[-2]) ** steps
+    return lams[:0]
+
+# %% ../../nbs/support/penalised/paths.ipynb #10622d5d
 @dataclass(frozen=True, eq=False)
 class Curve:
     """The paths of one penalty. `errors` and `fits` are indexed by split, then by lambda."""
@@ -42,8 +57,10 @@ class Curve:
 
     @property
     def std_error(self) -> Array:
-        n = len(self.errors)
-        return self.errors.std(axis=0, ddof=1) / np.sqrt(n) if n > 1 else self.errors[0] * np.nan
+        n_splits = len(self.errors)
+        if n_splits == 1:
+            return np.full_like(self.mean_error, np.nan)
+        return self.errors.std(axis=0, ddof=1) / np.sqrt(n_splits)
 
     @property
     def best(self) -> int:
@@ -53,32 +70,47 @@ class Curve:
     def typical(self) -> Fit:
         """At the best lambda, the fit of the first split whose rank is nearest the median."""
         ranks = self.ranks[:, self.best]
-        return self.fits[np.argmin(np.abs(ranks - np.median(ranks)))][self.best]
+        split = np.argmin(np.abs(ranks - np.median(ranks)))
+        return self.fits[split][self.best]
 
     def beyond(self) -> Array:
         """Three more lambdas past the end that holds the minimum; none if that is inside."""
-        lams, steps = self.lams, np.arange(1, 4)
-        empty = self.ranks.max(axis=0) == 0  # no component in any split: all the same model
-        if len(lams) > 1 and (self.best == 0 or empty[0]):
-            return lams[0] * (lams[0] / lams[1]) ** steps[::-1]
-        if len(lams) > 1 and self.best == len(lams) - 1 and not empty[-1]:
-            return lams[-1] * (lams[-1] / lams[-2]) ** steps
-        return lams[:0]
+        return _beyond(self.lams, self.best, is_empty=self.ranks.max(axis=0) == 0)
 
-# %% ../../nbs/support/penalised/paths.ipynb #8cc66ded
+# %% ../../nbs/support/penalised/paths.ipynb #d806ec9f
 Step = tuple[float, Fit]
 
+
+def _curve(penalty: Penalty, paths: list[list[Step]]) -> Curve:
+    """The curve over the lambdas that every path reached."""
+    shared = set.intersection(*({fit.lam for _, fit in path} for path in paths))
+    errors, fits = [], []
+    for path in paths:
+        steps = [(error, fit) for error, fit in path if fit.lam in shared]
+        steps.sort(key=lambda step: step[1].lam)
+        errors.append([error for error, _ in steps])
+        fits.append([fit for _, fit in steps])
+    return Curve(penalty, np.array(errors), fits)
+
+
+def _path(curve: Curve, split: int) -> list[Step]:
+    return list(zip(curve.errors[split], curve.fits[split], strict=True))
+
+# %% ../../nbs/support/penalised/paths.ipynb #d6828c2c
 _RISE_WHEN_SMOOTH = 1.001  # above the error of a roughly converged fit
 _RISE_WHEN_RAGGED = 1.02  # above what a path regains between two deaths
 
 
 def _turned(steps: list[Step]) -> bool:
-    errors, first, last = [error for error, _ in steps], steps[0][1], steps[-1][1]
+    errors = [error for error, _ in steps]
+    first, last = steps[0][1], steps[-1][1]
     if last.lam < first.lam:
         return errors[-1] > _RISE_WHEN_SMOOTH * min(errors)
-    return len(steps) > 1 and (not last.rank or min(errors[-2:]) > _RISE_WHEN_RAGGED * min(errors))
+    if len(steps) < 2:
+        return False
+    return last.rank == 0 or min(errors[-2:]) > _RISE_WHEN_RAGGED * min(errors)
 
-# %% ../../nbs/support/penalised/paths.ipynb #1c74d8bc
+# %% ../../nbs/support/penalised/paths.ipynb #fc816c15
 _Walk = Callable[[int, Penalty, Array, list[Step]], Iterator[Step]]
 
 
@@ -89,29 +121,50 @@ def _task(walk: _Walk, arguments: tuple, stop: bool, count: Callable | None) -> 
     for step in walk(*arguments):
         steps.append(step)
         if count:
-            count()
+            count(1)
         if stop and _turned(steps):
             break
     return steps
 
+# %% ../../nbs/support/penalised/paths.ipynb #9491a936
+@dataclass
+class _Workers:
+    """Runs tasks, and shows the number of their fits on a bar."""
 
-def _curve(penalty: Penalty, paths: list[list[Step]]) -> Curve:
-    """The curve over the lambdas that every path reached."""
-    shared = set.intersection(*({fit.lam for _, fit in path} for path in paths))
-    paths = [[step for step in path if step[1].lam in shared] for path in paths]
-    paths = [sorted(path, key=lambda step: step[1].lam) for path in paths]
-    errors = np.array([[error for error, _ in path] for path in paths])
-    return Curve(penalty, errors, [[fit for _, fit in path] for path in paths])
+    walk: _Walk
+    n_jobs: int | None
+    bar: Any
+    n_fits: int = 0
 
+    def count(self, more: int) -> None:
+        self.n_fits += more
+        self.bar.set_postfix_str(f"{self.n_fits} fits", refresh=False)
 
-def _steps(curve: Curve, split: int) -> list[Step]:
-    return list(zip(curve.errors[split], curve.fits[split], strict=True))
+    def run(self, tasks: list[tuple], stop: bool) -> Iterator[list[Step]]:
+        """The new steps of each task, which is a tuple of the arguments of `walk`."""
+        is_serial = effective_n_jobs(self.n_jobs) == 1
+        count = self.count if is_serial else None
+        calls = (delayed(_task)(self.walk, task, stop, count) for task in tasks)
+        for steps in in_parallel(calls, self.n_jobs):
+            if not is_serial:
+                self.count(len(steps))
+            yield steps
 
-# %% ../../nbs/support/penalised/paths.ipynb #647e6094
+# %% ../../nbs/support/penalised/paths.ipynb #548e8f04
 _MOST_STRETCHES = 15  # the first range, and its extensions
-_WIDEST = 1e4  # largest lambda over smallest: on a table without noise, the loss falls for ever
+_WIDEST = 1e4  # the largest lambda over the smallest
 
 
+def _extensions(curves: dict[int, Curve]) -> dict[int, Array]:
+    """The further lambdas of each curve that needs some, and is not yet too wide."""
+    wanted = {}
+    for plan, curve in curves.items():
+        lams = curve.beyond()
+        if len(lams) and curve.lams[-1] < _WIDEST * curve.lams[0]:
+            wanted[plan] = lams
+    return wanted
+
+# %% ../../nbs/support/penalised/paths.ipynb #ff600246
 def walk_paths(
     walk: _Walk,
     plans: Sequence[tuple[Penalty, Array]],
@@ -126,30 +179,28 @@ def walk_paths(
     `walk(seed, penalty, lams, old)` yields the steps that lengthen the path `old`. With `extend`
     a range grows while its minimum is at an end, and with `stop` a path ends where it turns.
     """
+    penalties = [penalty for penalty, _ in plans]
+    wanted = {plan: lams for plan, (_, lams) in enumerate(plans)}
+    splits = range(len(seeds))
     curves: dict[int, Curve] = {}
-    todo, splits, fits = dict(enumerate(lams for _, lams in plans)), range(len(seeds)), 0
     with progress_bar(progress, len(plans) * len(seeds), "path") as bar:
-
-        def count(more: int = 1) -> None:
-            nonlocal fits
-            fits += more
-            bar.set_postfix_str(f"{fits} fits", refresh=False)
-
-        near = count if effective_n_jobs(n_jobs) == 1 else None  # a worker cannot reach the bar
+        workers = _Workers(walk, n_jobs, bar)
         for stretch in range(_MOST_STRETCHES if extend else 1):
-            paths = {
-                (p, s): _steps(curves[p], s) if stretch else [] for p, s in product(todo, splits)
-            }
-            tasks = [(seeds[s], plans[p][0], todo[p], old) for (p, s), old in paths.items()]
-            calls = (delayed(_task)(walk, task, stop and not stretch, near) for task in tasks)
-            results = in_parallel(calls, n_jobs)
-            for key, steps in zip(list(paths), results, strict=True):
-                paths[key] = paths[key] + steps
-                count(0 if near else len(steps))
-                bar.update(int(not stretch))
-            curves |= {p: _curve(plans[p][0], [paths[p, s] for s in splits]) for p in todo}
-            narrow = [p for p in todo if curves[p].lams[-1] < _WIDEST * curves[p].lams[0]]
-            todo = {p: lams for p in narrow if len(lams := curves[p].beyond())}
-            if not todo:
+            is_first = stretch == 0
+            paths, tasks = {}, []
+            for plan, split in product(wanted, splits):
+                old = [] if is_first else _path(curves[plan], split)
+                paths[plan, split] = list(old)
+                tasks.append((seeds[split], penalties[plan], wanted[plan], old))
+
+            results = workers.run(tasks, stop=stop and is_first)
+            for path, steps in zip(paths.values(), results, strict=True):
+                path.extend(steps)
+                bar.update(1 if is_first else 0)  # an extension is not a new path
+
+            for plan in wanted:
+                curves[plan] = _curve(penalties[plan], [paths[plan, split] for split in splits])
+            wanted = _extensions(curves)
+            if not wanted:
                 break
     return list(curves.values())
