@@ -19,8 +19,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .deviance import deviance_ratios
-from .engine.cores import one_thread
-from .engine.progress import progress_bar
+from .engine.cores import one_thread, progress_bar
 from .links import Link, get_link
 from .messages import wording
 from .mm import Fit

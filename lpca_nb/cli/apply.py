@@ -18,7 +18,7 @@ from .arguments import reading_options
 from .console import say, warnings_at_the_end
 from .folder import ResultsFolder
 from .results import counted_from_one, write_probabilities, write_scores
-from ..engine.progress import progress_bar
+from ..engine.cores import progress_bar
 from ..files.new_rows import covariates_in, read_new_rows
 from ..files.results import as_dataset
 from ..messages import for_shell
