@@ -79,7 +79,7 @@ def _trials(
             if isinstance(error, Misfit) and steps > 1:
                 yield from _trials(error, read, changes, steps - 1)
 
-# %% ../../nbs/support/files/advice.ipynb #bd0cba04
+# %% ../../nbs/support/files/advice.ipynb #92545049
 _EFFECTS = {"filled": ", with 1 for every value but a 0, a no or a blank"}
 
 
@@ -98,6 +98,6 @@ def advise(misfit: Misfit, read: Callable[[Arguments], Reading], content: Any) -
             offers.append("With " + arguments + f" it gives {I} samples x {J} features{effects}.")
 
     if not offers:
-        names = join(", ", map(option, ["coding", "annotations", "sep", "transpose", "long"]))
+        names = join(", ", map(option, ["coding", "annotations", "sep", "transpose", "filled"]))
         offers = [obstacle or fill("The manual's page on input explains {} and others.", names)]
     return ValueError(join(" ", [misfit.args[0], *offers]))

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['read_table', 'read_binary']
 
-# %% ../../nbs/support/files/reader.ipynb #ec6d98ca
+# %% ../../nbs/support/files/reader.ipynb #d5610ec2
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -13,6 +13,7 @@ from copy import deepcopy
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .advice import advise, combined
@@ -76,10 +77,12 @@ def read_table(path: Any, **arguments: Any) -> Reading:
         warnings.warn(UserWarning(doubt), stacklevel=3)
     return reading
 
-# %% ../../nbs/support/files/reader.ipynb #459e9b1b
+# %% ../../nbs/support/files/reader.ipynb #024ea749
 def _own_labels(names: pd.Index, labels: pd.Index) -> pd.Index:
     """The `labels` of a frame that have become these `names`, or else the names."""
     at = find_labels(names, labels.to_flat_index())
+    if np.array_equal(at, np.arange(len(labels))):
+        return labels
     return labels[at] if len(at) and (at >= 0).all() else names
 
 

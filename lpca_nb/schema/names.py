@@ -5,8 +5,9 @@
 # %% auto #0
 __all__ = ['spelled', 'spellings', 'find_labels', 'are_numbers', 'match_columns']
 
-# %% ../../nbs/support/schema/names.ipynb #ad8505ad
+# %% ../../nbs/support/schema/names.ipynb #3067e719
 import datetime
+from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
@@ -34,14 +35,13 @@ def spellings(labels: Iterable[Any]) -> frozenset[str]:
     """Every text under which one of these labels is found."""
     return frozenset(spell(label) for label in labels for spell in (spelled, _shortened))
 
-# %% ../../nbs/support/schema/names.ipynb #895cd2af
+# %% ../../nbs/support/schema/names.ipynb #78685bbc
 def _with_counts(texts: Iterable[str]) -> list[tuple[str, int]]:
     """Each text, with the number of times that it has occurred before."""
-    seen: dict[str, int] = {}
-    counted = []
+    seen, counted = Counter[str](), []
     for text in texts:
-        counted.append((text, seen.get(text, 0)))
-        seen[text] = seen.get(text, 0) + 1
+        counted.append((text, seen[text]))
+        seen[text] += 1
     return counted
 
 
@@ -64,7 +64,7 @@ def find_labels(wanted: Iterable[Any], among: Iterable[Any]) -> Array:
             at[lost] = [places.get(text, -1) for text in _with_counts(map(spell, wanted[lost]))]
     return at
 
-# %% ../../nbs/support/schema/names.ipynb #e175bf6f
+# %% ../../nbs/support/schema/names.ipynb #c3c4da75
 def are_numbers(names: pd.Index) -> bool:
     """Whether the names are 0, 1, 2, ..."""
     return all(spelled(name) == str(j) for j, name in enumerate(names))
@@ -74,11 +74,16 @@ def _check_repeats(columns: pd.Index, fitted: pd.Index, at: Array, used: Any) ->
     """Refuse a feature whose column cannot be told from another of the same name."""
     if columns.is_unique and fitted.is_unique and set(fitted[used]) <= set(columns):
         return  # In a frame, "a" and "a " are two names.
-    new, old = _index(map(spelled, columns)), _index(map(spelled, fitted))
-    repeated = new[new.duplicated()].union(old[old.duplicated()]).intersection(old[used])
+    short = {spelled(n): _shortened(n) for n in [*columns, *fitted] if not isinstance(n, str)}
+    new, old = (
+        [short.get(text, text) for text in map(spelled, each)] for each in (columns, fitted)
+    )
+    new_counts, old_counts = Counter(new), Counter(old)
+    wanted = dict.fromkeys(np.array(old, dtype=object)[used])
+    repeated = [name for name in wanted if max(new_counts[name], old_counts[name]) > 1]
+    as_often = all(new_counts[name] == old_counts[name] for name in repeated)
     is_in_order = np.all(np.diff(at[at >= 0]) > 0)
-    as_often = new[new.isin(repeated)].sort_values().equals(old[old.isin(repeated)].sort_values())
-    if len(repeated) and not (as_often and is_in_order):
+    if repeated and not (as_often and is_in_order):
         raise ValueError(
             f"Repeated names: {listing(map(show, repeated), 5)}. Such columns cannot be told "
             "apart, so each name must occur as often as in the fit, with the features in the "
