@@ -1,5 +1,6 @@
 """What must hold for both solvers, over every penalty and link."""
 
+import threading
 import tracemalloc
 
 import numpy as np
@@ -13,6 +14,8 @@ from threadpoolctl import threadpool_limits
 from lpca_nb import GDP, SCAD, Lq, Nuclear, load_cna, newton, simulate
 from lpca_nb.deviance import deviance_ratios
 from lpca_nb.engine.cells import cell_terms, loss_and_gradient
+from lpca_nb.engine.cores import allowed_threads, one_thread
+from lpca_nb.engine.tiles import over_bands
 from lpca_nb.links import LOGIT, PROBIT, Logit, gradient, loss, signs
 from lpca_nb.mm import fit_mm, given_start, random_start, spectral_start
 from lpca_nb.newton import factors, fit_newton, rebalance, tile_terms
@@ -266,13 +269,25 @@ def test_the_size_of_the_tiles_matters_only_to_rounding(monkeypatch, tol, close)
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
 @pytest.mark.parametrize("shape", [(530, 140), (140, 530)])
-def test_the_number_of_threads_does_not_change_a_single_bit(form, shape):
-    X, fits = form(table(LOGIT, shape=shape)), []
+def test_the_number_of_threads_does_not_change_a_single_bit(monkeypatch, form, shape):
+    X, fits, workers = form(table(LOGIT, shape=shape)), [], set()
+    whole = run(fit_newton, X, Nuclear(), LOGIT)
+    monkeypatch.setattr("lpca_nb.engine.tiles._BAND_CELLS", 5000)
+    monkeypatch.setattr("lpca_nb.engine.tiles._BAND_ROWS", 16)
     for threads in 1, 3:
-        with threadpool_limits(threads):
-            fits.append(run(fit_newton, X, Nuclear(), LOGIT))
-    assert fits[0].history == fits[1].history
+        monkeypatch.setattr("lpca_nb.engine.tiles.allowed_threads", lambda n=threads: n)
+        fits.append(run(fit_newton, X, Nuclear(), LOGIT))
+        workers |= set(over_bands(as_table(X), lambda _: threading.get_ident()))
+    assert len(workers) > 1 and fits[0].history == fits[1].history
     np.testing.assert_array_equal(fits[0].Theta, fits[1].Theta)
+    assert distance(fits[0].Theta, whole.Theta) < 1e-4
+
+
+def test_a_limit_on_blas_threads_limits_ours():
+    with threadpool_limits(1), one_thread():
+        assert allowed_threads() == 1
+    with threadpool_limits(2), one_thread(), one_thread():
+        assert allowed_threads() == 2
 
 
 @pytest.mark.parametrize("shape", [(6000, 2500), (2500, 6000)])

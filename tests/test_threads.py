@@ -4,11 +4,14 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
+import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from lpca_nb.engine import cores as threads
+from lpca_nb.engine import tiles
 from lpca_nb.engine.cores import one_thread
+from lpca_nb.table import as_table
 
 
 def blas_threads():
@@ -77,4 +80,6 @@ def test_a_limit_for_each_thread_is_set_and_lifted_in_each(monkeypatch):
             other.submit(first.close).result()
             assert other.submit(lambda: library.num_threads).result() == 4
             assert library.num_threads == 1
+            table = as_table(np.zeros((1024, 1024)))
+            assert tiles.over_bands(table, lambda band: library.num_threads) == [1, 1]
     assert library.num_threads == 4

@@ -8,11 +8,14 @@ __all__ = ['thin_qr', 'partial_svd', 'svd_above']
 # %% ../../nbs/support/engine/svd.ipynb #c0f3b5b0
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import linalg
 
-from .cores import one_thread, tick
+from .cores import one_thread
+from .tiles import over_bands
 from ..table import LEAST_BLOCK_ROWS, Array, Table
 
 # %% ../../nbs/support/engine/svd.ipynb #8b464584
@@ -32,27 +35,28 @@ def thin_qr(M: Array) -> tuple[Array, Array]:
     return np.linalg.qr(M)
 
 # %% ../../nbs/support/engine/svd.ipynb #8e06eae8
-_Blocks = Callable[[], Iterator[Array]]  # each call is a pass over the blocks of rows of M
+_Pass = Callable[[Callable[[Iterator[Array]], Any]], list[Array]]
 
 
-def _whole_gram(blocks: _Blocks, avoid: Array) -> Array:
+def _whole_gram(one_pass: _Pass, avoid: Array) -> Array:
     """M'M, with the directions of `avoid` projected out."""
-    gram = np.asarray(sum(M.T @ M for M in blocks()), dtype=float)
+    by_band = one_pass(lambda blocks: sum(M.T @ M for M in blocks))
+    gram = np.sum(by_band, axis=0, dtype=float)
     gram -= avoid @ (avoid.T @ gram)
     gram -= (gram @ avoid) @ avoid.T
     return gram
 
 # %% ../../nbs/support/engine/svd.ipynb #888c983e
-def _times_gram(blocks: _Blocks, Q: Array) -> Array:
-    """M'M Q, in one pass."""
+def _times_gram(Q: Array, blocks: Iterator[Array]) -> Array:
+    """The share of some blocks in M'M Q."""
     product = np.zeros_like(Q)
-    for M in blocks():
+    for M in blocks:
         Q = Q.astype(M.dtype, copy=False)
         product += M.T @ (M @ Q)
     return product
 
 
-def _krylov(blocks: _Blocks, avoid: Array, width: int, depth: int) -> tuple[Array, Array]:
+def _krylov(one_pass: _Pass, avoid: Array, width: int, depth: int) -> tuple[Array, Array]:
     """An orthonormal basis of the Krylov space outside `avoid`, and M'M in that basis."""
     basis = avoid
     images = []
@@ -61,7 +65,7 @@ def _krylov(blocks: _Blocks, avoid: Array, width: int, depth: int) -> tuple[Arra
         for _ in range(2):  # the second time removes what rounding left
             Q, _ = thin_qr(Q - basis @ (basis.T @ Q))
         basis = np.hstack([basis, Q])
-        Q = _times_gram(blocks, Q)
+        Q = np.sum(one_pass(partial(_times_gram, Q)), axis=0)
         images.append(Q)
     basis = basis[:, avoid.shape[1] :]
     return basis, basis.T @ np.hstack(images)
@@ -84,14 +88,14 @@ _EXACT_UP_TO = 512  # columns on the short side
 _SPARE_COLUMNS = 6
 
 
-def _leading_vectors(blocks: _Blocks, avoid: Array, k: int, depth: int, above: float) -> Array:
+def _leading_vectors(one_pass: _Pass, avoid: Array, k: int, depth: int, above: float) -> Array:
     """The leading right singular vectors of M, outside the directions of `avoid`."""
     n, n_avoided = avoid.shape
     width = k + _SPARE_COLUMNS
     if n <= _EXACT_UP_TO or n <= n_avoided + width * depth:  # or Krylov's space would be all
-        vectors = _eigenvectors(_whole_gram(blocks, avoid), k, above)
+        vectors = _eigenvectors(_whole_gram(one_pass, avoid), k, above)
     else:
-        basis, gram = _krylov(blocks, avoid, width, depth)
+        basis, gram = _krylov(one_pass, avoid, width, depth)
         vectors = basis @ _eigenvectors(gram, k, above)
     return vectors - avoid @ (avoid.T @ vectors)
 
@@ -101,9 +105,10 @@ _BLUR = 1e-6  # more than the error of a singular value found from its square, a
 _ROUNDINGS = 1000  # the same in float32, as a multiple of its precision
 
 
-def _complete(blocks: _Blocks, short: Array) -> tuple[Array, Array, Array]:
+def _complete(one_pass: _Pass, short: Array) -> tuple[Array, Array, Array]:
     """U, d, V of M, from its right singular vectors."""
-    long = np.vstack([M @ short.astype(M.dtype) for M in blocks()])
+    by_band = one_pass(lambda blocks: np.vstack([M @ short.astype(M.dtype) for M in blocks]))
+    long = np.vstack(by_band)
     d = np.linalg.norm(long.astype(float), axis=0)
     blur = max(_BLUR, _ROUNDINGS * np.finfo(long.dtype).eps)
     is_real = d > blur * d.max(initial=1.0)
@@ -129,20 +134,22 @@ def partial_svd(
     tall = table.transposed() if is_wide else table
     n = min(I, J)
 
-    def blocks() -> Iterator[Array]:
-        tick()
-        for part, codes in tall.blocks(height=max(LEAST_BLOCK_ROWS, _BLOCK_CELLS // n)):
+    def blocks(band: slice) -> Iterator[Array]:
+        for part, codes in tall.blocks(band, height=max(LEAST_BLOCK_ROWS, _BLOCK_CELLS // n)):
             if is_wide:
                 yield matrix(slice(None), part, codes.T - 1).T
             else:
                 yield matrix(part, slice(None), codes - 1)
 
+    def one_pass(work: Callable) -> list[Array]:
+        return over_bands(tall, lambda band: work(blocks(band)))
+
     avoid = np.empty((n, 0)) if known is None else known[0 if is_wide else 1]
     k = min(k, n - avoid.shape[1])
-    short = _leading_vectors(blocks, avoid, k, depth, above) if k else avoid[:, :0]
+    short = _leading_vectors(one_pass, avoid, k, depth, above) if k else avoid[:, :0]
     if not short.size:
         return np.empty((I, 0)), np.empty(0), np.empty((J, 0))
-    long, d, short = _complete(blocks, short)
+    long, d, short = _complete(one_pass, short)
     return (short, d, long) if is_wide else (long, d, short)
 
 # %% ../../nbs/support/engine/svd.ipynb #9bc1a702
