@@ -43,8 +43,8 @@ from lpca_nb import (
     varimax,
 )
 from lpca_nb.cli.arguments import make_parser
-from lpca_nb.cli.course import copy_course
-from lpca_nb.io.encoding import _CLASSES as SAVED_CLASSES
+from lpca_nb.saved.values import _CLASSES as SAVED_CLASSES
+from lpca_nb.teaching.course import copy_course
 
 HERE, RELEASE = Path(__file__).parent, Path(lpca_nb.__file__).parents[1]
 

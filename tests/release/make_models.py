@@ -9,7 +9,7 @@ import pandas as pd
 
 from lpca_nb import BayesianLogisticPCA, LogisticPCA, LogisticPCACV, load_votes, varimax
 from lpca_nb.cli import main
-from lpca_nb.io.saved import VERSION
+from lpca_nb.saved.archive import VERSION
 
 folder = Path(__file__).parent / f"models_{VERSION}"
 folder.mkdir()  # the files of a version are written once
