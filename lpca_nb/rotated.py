@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .base import Base
+from .engine.svd import axis_signs
 from .report.summary import summarise
 from .rotation import varimax_rotation
 from .saved.archive import File, save_model
@@ -20,8 +22,8 @@ from .table import Array
 
 # %% ../nbs/support/rotated.ipynb #7be65a83
 @dataclass(eq=False, repr=False)
-class Rotated:
-    """What `varimax` returns: the fitted attributes of `model`, along the axes `rotation_`."""
+class _RotatedAttributes:
+    """The fitted attributes of `model`, along the axes `rotation_`."""
 
     model: Any
     rotation_: Array
@@ -41,11 +43,17 @@ class Rotated:
             raise AttributeError(f"A rotated model has no {name!r}. The original is its .model.")
         return getattr(self.model, name)
 
+# %% ../nbs/support/rotated.ipynb #ae905be4
+class Rotated(_RotatedAttributes):
+    """What `varimax` returns: the fitted attributes of `model`, along the axes `rotation_`."""
+
     def transform(self, X: Any, *args: Any, **kwargs: Any) -> Any:
         """The rotated scores of the rows of `X`. The arguments are the model's own."""
         scores = self.model.transform(X, *args, **kwargs)
         rotated = np.asarray(scores) @ self.rotation_
-        return self._into(scores, rotated) if isinstance(scores, pd.DataFrame) else rotated
+        if isinstance(scores, pd.DataFrame):
+            return pd.DataFrame(rotated, scores.index, scores.columns)
+        return rotated
 
     def infer_rows(self, X: Any, *args: Any, **kwargs: Any) -> Any:
         """A Bayesian model's `infer_rows` for `X`, with the scores and their spread rotated."""
@@ -62,17 +70,6 @@ class Rotated:
         """The names of the score columns: PC1, PC2, and so on. `input_features` is only checked."""
         return self.model.get_feature_names_out(input_features)
 
-    def scores_frame(self) -> pd.DataFrame:
-        """The rotated scores, with a row for each sample."""
-        return self._into(self.model.scores_frame(), self.scores_)
-
-    def loadings_frame(self) -> pd.DataFrame:
-        """The rotated loadings, with a row for each feature."""
-        return self._into(self.model.loadings_frame(), self.components_.T)
-
-    def _into(self, frame: pd.DataFrame, values: Array) -> pd.DataFrame:
-        return frame.assign(**dict(zip(self.get_feature_names_out(), values.T, strict=True)))
-
     def save(self, path: File) -> None:
         """Write the model and its rotation to `path`, for `load_model`."""
         save_model(self, path)
@@ -81,6 +78,7 @@ class Rotated:
         """A few lines that say what was fitted, what was found, and what to beware of."""
         return summarise(self)
 
+    scores_frame, loadings_frame = Base.scores_frame, Base.loadings_frame
     __repr__ = summary
 
 # %% ../nbs/support/rotated.ipynb #c24eece0
@@ -114,8 +112,7 @@ def varimax(model: Any) -> Rotated:
     T = varimax_rotation(V)
     squared_lengths = sigma**2 @ T**2
     T = T[:, np.argsort(-squared_lengths, kind="stable")]
-    largest = np.abs(V @ T).round(9).argmax(axis=0)  # rounded, so that a tie goes to the first
     rotation = np.eye(model.n_components_)
-    rotation[:R, :R] = T * np.sign((V @ T)[largest, range(R)])
+    rotation[:R, :R] = T * axis_signs(V @ T)
     # A copy, so that a later fit of the model leaves it whole.
     return Rotated(copy(model), rotation)

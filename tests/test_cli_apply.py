@@ -108,7 +108,7 @@ def test_a_model_saved_from_python(table, header, run):
 
 
 def test_covariates_are_found_by_name_in_every_block(run, monkeypatch):
-    monkeypatch.setattr(apply, "_BLOCK_CELLS", 30)
+    monkeypatch.setattr("lpca_nb.base._BLOCK_CELLS", 30)
     TABLE.join(BATCH).assign(count=[1, 2] * 30).to_csv("in.csv")
     BATCH.join(TABLE).iloc[1:9].to_csv("new.csv")
     run("fit in.csv --out out --covariate age --covariate batch --weights count --row-effects")
@@ -182,7 +182,7 @@ def test_odd_names_survive_in_the_probabilities(run):
 
 
 def test_the_probabilities_are_never_all_in_memory(run, monkeypatch):
-    monkeypatch.setattr(apply, "_BLOCK_CELLS", 10_000)
+    monkeypatch.setattr("lpca_nb.base._BLOCK_CELLS", 10_000)
     LogisticPCA(1).fit(np.tile(X, 100)).save("model.npz")
     mmwrite("new.mtx", sparse.eye_array(500, 1000, dtype=int))
     real, peaks = apply.write_probabilities, []

@@ -424,3 +424,11 @@ def test_calibration_takes_weights_and_covariates_in_every_form_that_fit_does(fo
 def test_calibration_refuses_weights_for_a_model_that_takes_none():
     with pytest.raises(ValueError, match="Only a BayesianLogisticPCA takes sample_weight"):
         draw(plots.plot_calibration, fitted(X, 1), X, sample_weight=2)
+
+
+def test_calibration_refuses_covariates_of_other_rows():
+    age = pd.Series(AGE, X.index)
+    with warnings.catch_warnings(action="ignore"):  # of rank 0
+        model = BayesianLogisticPCA().fit(X, covariates=age)
+    with pytest.raises(ValueError, match="rows of covariates are not those of X"):
+        draw(plots.plot_calibration, model, X, covariates=age[::-1])

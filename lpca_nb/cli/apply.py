@@ -11,9 +11,8 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from ..base import schema_of
+from ..base import predict_blocks, schema_of
 from .arguments import reading_options
 from .console import say, warnings_at_the_end
 from .folder import ResultsFolder
@@ -27,17 +26,10 @@ from ..saved.archive import load_model
 from ..table import Array, Table
 
 # %% ../../nbs/support/cli/apply.ipynb #f127d82c
-_BLOCK_CELLS = 2**20
-
-
-def _probabilities(model: Any, table: Table, known: dict[str, pd.DataFrame]) -> Iterator[Array]:
-    I, J = table.shape
-    height = max(1, _BLOCK_CELLS // J)
-    with progress_bar("auto", total=I, unit="row") as bar:
-        for top in range(0, I, height):
-            rows = slice(top, top + height)
-            part = {name: frame.iloc[rows] for name, frame in known.items()}
-            yield from (block := model.predict_proba(Table(table.codes[rows]), **part))
+def _probabilities(model: Any, table: Table, covariates: Any = None) -> Iterator[Array]:
+    with progress_bar("auto", total=table.shape[0], unit="row") as bar:
+        for _, block in predict_blocks(model, table, covariates):
+            yield from block
             bar.update(len(block))
 
 # %% ../../nbs/support/cli/apply.ipynb #6d7281e6
@@ -67,6 +59,6 @@ def run(args: Namespace) -> None:
         features = counted_from_one(schema.features)
         with folder.replacing() as stage:
             write_scores(stage, data.samples, **found)
-            rows = _probabilities(model, table, known)
+            rows = _probabilities(model, table, **known)
             write_probabilities(stage / "probabilities.csv", names, features, rows)
         say(f"Wrote to {args.out}: {', '.join(_FILES)}")

@@ -8,6 +8,7 @@ __all__ = ['plot_scree', 'plot_convergence', 'plot_selection', 'plot_calibration
 # %% ../../nbs/support/plots/fit.ipynb #e0568fca
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,13 +19,14 @@ from matplotlib.ticker import LogFormatter, MaxNLocator, StrMethodFormatter
 from scipy import sparse
 from sklearn.base import clone
 
+from ..base import predict_blocks
 from ..engine.randomness import generator
 from ..estimator import LogisticPCA
 from ..parameters import check_parameters
 from .points import add_legend, count_components, draw_nothing, get_axes
 from .style import COLOURS
 from ..report.notes import is_bayesian, known_effects
-from ..schema.covariates import check_weights
+from ..schema.covariates import check_weights, learn_design
 from ..schema.frames import check_table
 from ..table import MISSING, ONE, Array, Table
 
@@ -141,47 +143,25 @@ def _hide(table: Table, share: float, random_state: Any) -> Table:
     return table.map(lambda _, codes: np.where(rng.random(codes.shape) < share, MISSING, codes))
 
 
-def _values(table: Table) -> Any:
-    """`table` in a form that `fit` takes."""
-    values, codes = np.array([0, np.nan, 1], dtype=np.float32), table.codes
-    if not sparse.issparse(codes):
-        return values[codes]
-    return sparse.csr_array((values[codes.data], codes.indices, codes.indptr), shape=codes.shape)
-
-
-def _refit(model: Any, X: Any, values: Any, extras: dict[str, Any]) -> Any:
-    """A copy of `model`, fitted to the `values` that are left of `X`."""
-    if isinstance(X, pd.DataFrame) and not sparse.issparse(values):
-        values = pd.DataFrame(values, X.index)  # covariates are matched by the rows' names
+def _unfitted(model: Any) -> Any:
+    """A copy of `model` that has no selection left to make."""
     if hasattr(model, "cv_results_"):
         chosen = {"penalty": model.penalty_, "lam": model.lam_, "link": model.link_}
-        copy = LogisticPCA(model.n_components_ or None, **chosen)
-    else:
-        copy = clone(model.model if hasattr(model, "rotation_") else model)
-    with warnings.catch_warnings(action="ignore", category=UserWarning):  # the fit gave them once
-        return copy.fit(values, **extras)
+        return LogisticPCA(model.n_components_ or None, **chosen)
+    return clone(model.model if hasattr(model, "rotation_") else model)
 
 # %% ../../nbs/support/plots/fit.ipynb #0f534096
-_BLOCK = 2**22  # cells predicted at a time: 32 MB of probabilities
-
-
-def _hidden_cells(
-    refit: Any, *, table: Table, train: Table, values: Any, covariates: Any
-) -> list[Array]:
+def _hidden_cells(refit: Any, table: Table, train: Table, covariates: Any) -> list[Array]:
     """The predicted probability, the value and the row of each cell that `train` hides."""
     if sparse.issparse(covariates):
         covariates = covariates.toarray()
     elif isinstance(covariates, Mapping):
         covariates = pd.DataFrame(covariates)
-    by_position = getattr(covariates, "iloc", covariates)
-    height, parts = max(1, _BLOCK // table.shape[1]), []
-    for top in range(0, table.shape[0], height):
-        rows = slice(top, top + height)
-        given = {} if covariates is None else {"covariates": by_position[rows]}
-        Pi = refit.predict_proba(values[rows], **given)
+    parts = []
+    for rows, Pi in predict_blocks(refit, train, covariates):
         i, j = (table.codes[rows] != train.codes[rows]).nonzero()
         if len(i):
-            parts.append((Pi[i, j], table.codes[rows][i, j] == ONE, top + i))
+            parts.append((Pi[i, j], table.codes[rows][i, j] == ONE, rows.start + i))
     if not parts:
         raise ValueError("No cell was hidden: the table is too small for this test_size.")
     return [np.concatenate(part) for part in zip(*parts, strict=True)]
@@ -274,11 +254,10 @@ def plot_calibration(
     data = check_table(X)
     weights = check_weights(sample_weight, X, data.sample_names)
     train = _hide(data.table, test_size, random_state)
-    values = _values(train)
-    refit = _refit(model, X, values, extras)
-    predicted, observed, row = _hidden_cells(
-        refit, table=data.table, train=train, values=values, covariates=covariates
-    )
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # the fit gave them once
+        learn_design(covariates, X, data.sample_names, weights)  # refuses those of other rows
+        refit = _unfitted(model).fit(replace(data, table=train), **extras)
+    predicted, observed, row = _hidden_cells(refit, data.table, train, covariates)
     ax = get_axes(ax)
     _draw_bands(ax, predicted, observed, weight=weights[row], rank=count_components(refit))
     return ax

@@ -163,17 +163,12 @@ def draw_histogram(ax: Axes, values: Array, labels: pd.Series | None) -> None:
     everyone = [("", np.ones(len(values), dtype=bool), COLOURS[0])]
     groups = everyone if labels is None else group_labels(labels)
     bins = min(_MOST_BINS, round(_BINS_PER_ROOT * np.sqrt(len(values))))
-    edges = np.histogram_bin_edges(values, bins)
-    floor, handles = np.zeros(bins), []
-    for _, members, colour in groups:
-        counts = np.histogram(values[members], edges)[0]
-        bars = ax.bar(edges[:-1], counts, np.diff(edges), bottom=floor, align="edge", color=colour)
-        floor = floor + counts
-        handles.append(bars[0])
-    ax.set_ylim(0, 1.05 * floor.max())
+    names, members, colours = zip(*groups, strict=True)
+    ax.hist([values[own] for own in members], bins, stacked=True, color=colours)
     ax.yaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5]))
     if labels is not None:
-        add_legend(ax, handles, [name for name, _, _ in groups], beside=len(groups) > MOST_INSIDE)
+        handles = [bars[0] for bars in ax.containers[-len(groups) :]]
+        add_legend(ax, handles, names, beside=len(groups) > MOST_INSIDE)
 
 # %% ../../nbs/support/plots/points.ipynb #9d563cfe
 ALL_NAMED = 32

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from ..files.options import check_options
-from ..links import Link, get_link
+from ..links import get_link
 from ..mm import Fit
 from ..penalties import Penalty
 from ..schema.record import rules
@@ -134,7 +134,6 @@ _RECIPE_GROUPS: list[dict[str, Any]] = [
 
 def check_recipe(recipe: Any, J: int) -> None:
     """Raise an error unless a schema of J features can be made from `recipe`."""
-    _require(isinstance(recipe, dict), "recipe_ is not a dictionary")
     columns = {"features": [Hashable], "zero": [Hashable], "one": [Hashable], "guessed": [bool]}
     _check_types(recipe, **columns, text=[Hashable], arguments=dict)
     for group in _RECIPE_GROUPS:
@@ -178,7 +177,6 @@ _MOST_NODES = 100  # fits use about ten, and the work grows with their number
 def _check_bayesian(model: Any, **lengths: int) -> None:
     state, design, features = vars(model), model._design, model._features
     _check_types(state, evidence_=Real, effects_deviance_ratio_=Real, coef_names_=pd.Index)
-    _check_types(vars(design), levels=dict)
     for levels in design.levels.values():
         if levels is not None:
             distinct = _is_a(levels, [Hashable]) and len(set(levels)) == len(levels) > 1
@@ -223,9 +221,8 @@ def _check_estimator(model: Any) -> None:
     for name in state:
         _require(not callable(getattr(type(model), name, None)), f"{name} hides a method")
     _check_types(state, sample_names_=pd.Index, feature_names_=pd.Index, _named=bool)
-    _check_types(state, n_features_in_=int, coding_=pd.DataFrame, set_aside_=dict)
-    _check_types(state, n_components_=int, deviance_explained_=Real, link_=str | Link)
-    _check_types(state, objective_=Real, n_iter_=int, converged_=bool)
+    _check_types(state, coding_=pd.DataFrame, set_aside_=dict, n_components_=int)
+    _check_types(state, deviance_explained_=Real, objective_=Real, n_iter_=int, converged_=bool)
     get_link(model.link_)
     output = state.get("_sklearn_output_config", {})  # what set_output chose
     _require(isinstance(output, dict) and _is_a([*output.values()], [str]), "its output is unknown")

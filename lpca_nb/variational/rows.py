@@ -14,7 +14,7 @@ import numpy as np
 from ..engine.cores import one_thread
 from ..engine.tiles import over_bands
 from ..links import Link
-from ..table import TILE_CELLS, Array, Table
+from ..table import LEAST_BLOCK_ROWS, TILE_CELLS, Array, Table
 from .objective import expected_terms, normal_nodes, variance_factors
 
 # %% ../../nbs/support/variational/rows.ipynb #db88b93e
@@ -120,13 +120,12 @@ def infer(features: Features, link: Link, table: Table, known: Array) -> tuple[A
 
 # %% ../../nbs/support/variational/rows.ipynb #506234ce
 _PREDICTION_NODES = 15
-_ROWS_AT_ONCE = 32  # at least, as in a table's blocks: matrix products dislike flat tiles
 
 
 def mean_probability(features: Features, link: Link, P: Array, P_var: Array) -> Array:
     """The probability of a 1 in each cell of these rows, averaged over the posterior."""
     Pi = np.zeros((len(P), len(features.mean)))
-    height = max(_ROWS_AT_ONCE, TILE_CELLS // Pi.shape[1])
+    height = max(LEAST_BLOCK_ROWS, TILE_CELLS // Pi.shape[1])
     for top in range(0, len(P), height):
         rows = slice(top, top + height)
         M, V = features.cells(P[rows], P_var[rows])

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..deviance import column_losses, null_losses, offset_step, squares_by_component
 from ..engine.cores import one_thread
+from ..engine.svd import axis_signs
 from ..links import Link
 from ..mm import Fit
 from ..table import Array, Table
@@ -51,7 +52,6 @@ class Principal:
 
 # %% ../../nbs/support/variational/solution.ipynb #3e0e3a04
 _NEGLIGIBLE = 1e-6  # of the largest singular value: what rounding leaves of a lost dimension
-_TIE_DIGITS = 9  # loadings that agree this far are tied, so that rounding cannot flip an axis
 
 
 def _singular_axes(A: Array, B: Array) -> tuple[Array, Array]:
@@ -60,8 +60,7 @@ def _singular_axes(A: Array, B: Array) -> tuple[Array, Array]:
     V, sigma, _ = np.linalg.svd(B @ triangle.T, full_matrices=False)
     real = sigma > _NEGLIGIBLE * sigma.max(initial=1.0)
     V, sigma = V[:, real], sigma[real]
-    largest = np.abs(V).round(_TIE_DIGITS).argmax(axis=0)
-    return sigma, V * np.sign(V[largest, range(len(sigma))])
+    return sigma, V * axis_signs(V)
 
 # %% ../../nbs/support/variational/solution.ipynb #013b86c1
 def principal_axes(problem: Problem, x: Array) -> Principal:
