@@ -145,12 +145,15 @@ def _evident(columns: Columns, labels: dict[int, Key], questions: dict[int, str]
     sizes = Counter(questions[j] for j in grouped)
     return found | {j for j in grouped if sizes[questions[j]] > 1}
 
-# %% ../../nbs/support/files/columns.ipynb #01b8c99b
+# %% ../../nbs/support/files/columns.ipynb #d8ec9f04
 _QUESTION = re.compile(r"(.+?) - .|(.+)[_\[:./].")  # as in "Own? - Skis" or "Q2_1"
 
 
-def _make_tick_box(columns: Columns, j: int, label: Key | None, no: Key) -> None:
+def _make_tick_box(columns: Columns, j: int, label: Key | None, no: Key | None = None) -> None:
     column = columns.grid.cells.column(j)
+    if no is None:
+        blanks = BLANKS.keys() & column.keys
+        no = blanks.pop() if len(blanks) == 1 else ""
     spelling: dict[Key | None, str] = {}
     for key, value in zip(column.keys, column.values, strict=True):
         spelling.setdefault(key, value)
@@ -177,8 +180,7 @@ def find_ticks(columns: Columns) -> None:
     ticks |= {j for j in questions if questions[j] in asked and not _is_free_text(grid, j)}
     ticks |= {j for j, label in labels.items() if ticks and echoes(grid, j, label)}
     for j in ticks:
-        blanks = BLANKS.keys() & grid.cells.column(j).keys
-        _make_tick_box(columns, j, labels.get(j), no=blanks.pop() if len(blanks) == 1 else "")
+        _make_tick_box(columns, j, labels.get(j))
 
 # %% ../../nbs/support/files/columns.ipynb #26f4cbb7
 def set_aside_replies(columns: Columns) -> None:

@@ -113,14 +113,24 @@ def _unknown_value(value: Any, place: str, schema: Schema, j: int) -> ValueError
         option(coding={value: None}),
     )
 
-# %% ../../nbs/support/files/encode.ipynb #3d23ef35
-def _annotation_columns(grid: Grid, at: Array, schema: Schema, lists_genes: bool) -> Array:
-    layout, heads = schema.layout or Layout(), pd.Index(grid.heads)
-    is_other = ~np.isin(np.arange(len(heads)), at)
-    was_aside = heads.isin([layout.heads[j] for j in layout.aside])
-    is_new = ~heads.isin(layout.heads) & (grid.header.any(axis=0) | grid.cells.ids.any(axis=0))
-    is_covariate = heads.isin(spellings(schema.covariates))  # which may be a feature as well
-    return np.flatnonzero(is_other & (was_aside | (is_new & (not lists_genes))) | is_covariate)
+# %% ../../nbs/support/files/encode.ipynb #e6b39d49
+def _other_columns(grid: Grid, at: Array, schema: Schema, lists_genes: bool) -> tuple[list, list]:
+    """Where the annotations stand, and the named columns that are left out."""
+    layout, covariates = schema.layout or Layout(), spellings(schema.covariates)
+    were_aside, known = {layout.heads[j] for j in layout.aside}, set(layout.heads)
+    is_feature = np.isin(np.arange(len(grid.heads)), at).tolist()
+    aside, left_out = [], []
+    for j, head in enumerate(grid.heads):
+        if head in covariates:  # which may be a feature as well
+            aside.append(j)
+        elif not is_feature[j]:
+            has_name = any(grid.header[:, j])
+            is_new = head not in known and (has_name or grid.cells.ids[:, j].any())
+            if head in were_aside or (is_new and not lists_genes):
+                aside.append(j)
+            elif has_name:
+                left_out.append(j)
+    return aside, left_out
 
 
 def _encode_grid(grid: Grid, schema: Schema, notes: Notes) -> Reading:
@@ -138,11 +148,10 @@ def _encode_grid(grid: Grid, schema: Schema, notes: Notes) -> Reading:
         i, j = divmod(int(codes.argmin()), len(at))
         raise _unknown_value(grid.cells[i, at[j]], grid.place(i, at[j]), schema, j)
 
-    aside = _annotation_columns(grid, at, schema, lists_genes)
+    aside, left_out = _other_columns(grid, at, schema, lists_genes)
     cells, given = grid.cells.part(grid.cells.ids[:, aside]), given_meanings(schema.given)
     samples = annotations(cells, grid.columns[aside], grid.rows, given, text_columns(schema))
-    named = np.flatnonzero(grid.header.any(axis=0))
-    _report_others(grid.columns[np.setdiff1d(named, [*at, *aside])], at, notes)
+    _report_others(grid.columns[left_out], at, notes)
     places = "column" if grid.transposed else "line", grid.row_places
     return Reading(codes, samples, features.set_axis(schema.features), schema, notes, places=places)
 

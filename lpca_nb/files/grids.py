@@ -175,7 +175,7 @@ def _name_cells(table: Rectangle, options: Options) -> tuple[Grid, Array, Array]
     )
     return grid, row_places[:depth], column_places[[] if id_at is None else [id_at]]
 
-# %% ../../nbs/support/files/grids.ipynb #66ba0e53
+# %% ../../nbs/support/files/grids.ipynb #ce80ef23
 def find_grid(source: Source, options: Options, notes: Notes) -> Grid:
     """The table in the rows of a file, with one row per sample."""
     rows = cast(Rows, source.content)
@@ -192,8 +192,8 @@ def find_grid(source: Source, options: Options, notes: Notes) -> Grid:
         raise _only_names(grid)
     _check_last_name(grid, options, notes)
 
-    read = table.lines if options.transpose else np.union1d(table.lines, grid.row_places)
-    skipped = [*range(1, rows.lines[0]), *np.setdiff1d(rows.lines, read)]
+    read = table.lines if options.transpose else np.append(table.lines, grid.row_places)
+    skipped = [*range(1, rows.lines[0]), *rows.lines[~np.isin(rows.lines, read)]]
     header = f"line{'s' * (len(header_lines) > 1)} {listing(map(str, header_lines))}"
     corner = f", {show(grid.columns.name)}" if grid.columns.name else ""
     notes.report |= {

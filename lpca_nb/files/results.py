@@ -5,9 +5,10 @@
 # %% auto #0
 __all__ = ['FileDataset', 'drop_rare', 'check_table_size', 'as_dataset']
 
-# %% ../../nbs/support/files/results.ipynb #7b8f5555
+# %% ../../nbs/support/files/results.ipynb #2c5c5193
 from collections import Counter
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -69,7 +70,7 @@ def check_table_size(reading: Reading) -> None:
             option(min_count=int(ones[limit // I]) + 1),
         )
 
-# %% ../../nbs/support/files/results.ipynb #3d264290
+# %% ../../nbs/support/files/results.ipynb #1546071f
 _ITS_LABEL = "(its label)"
 _WORDS = {"": "a blank", ANY_TEXT: "any text", _ITS_LABEL: "a tick's label"}
 
@@ -78,11 +79,16 @@ def _coding_groups(coding: pd.DataFrame) -> dict[tuple[Any, Any, bool], list[str
     """The names of the features that have each zero, one and guess."""
     spelling: dict[str, Any] = {}  # YES and yes are one code: show the first that was seen
     has_many_labels = coding["one"][coding["zero"] == ""].nunique() > 2
-    groups: dict[tuple[Any, Any, bool], list[str]] = {}
-    for name, *codes, guessed in coding.itertuples():
+
+    @cache  # A large table has few different rows in its coding.
+    def group_of(*codes: Any, guessed: bool) -> tuple[Any, Any, bool]:
         zero, one = (c if c is None else spelling.setdefault(str(c).casefold(), c) for c in codes)
-        one = _ITS_LABEL if has_many_labels and zero == "" else one
-        groups.setdefault((zero, one, guessed), []).append(str(name))
+        return zero, _ITS_LABEL if has_many_labels and zero == "" else one, guessed
+
+    groups: dict[tuple[Any, Any, bool], list[str]] = {}
+    columns = [column.tolist() for _, column in coding.items()]
+    for name, zero, one, guessed in zip(coding.index.tolist(), *columns, strict=True):
+        groups.setdefault(group_of(zero, one, guessed=guessed), []).append(str(name))
 
     whole = [
         (zero, one) for zero, one, guessed in groups if not guessed and None not in (zero, one)

@@ -5,9 +5,9 @@
 # %% auto #0
 __all__ = ['Layout', 'Schema', 'text_columns', 'Rule', 'rules', 'encode_cells', 'encode_entries', 'as_recipe', 'from_recipe']
 
-# %% ../../nbs/support/schema/record.ipynb #358df9b9
+# %% ../../nbs/support/schema/record.ipynb #8d72f01b
 from collections.abc import Mapping
-from copy import deepcopy
+from copy import copy
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -168,7 +168,7 @@ def encode_entries(values: Cells, features: Array, schema: Schema) -> Array:
         codes[chosen] = values.part(values.ids[chosen]).codes(rule.meanings, rule.otherwise)
     return codes
 
-# %% ../../nbs/support/schema/record.ipynb #2e4352d1
+# %% ../../nbs/support/schema/record.ipynb #23b1fb80
 _OF_ANY_FILE = ["encoding", "sep", "text"]
 _OF_COLUMNS = ["named_features", "heads", "used"]
 _OF_WIDE = ["named_samples", "id", "header_rows", "aside"]
@@ -208,19 +208,19 @@ def as_recipe(schema: Schema) -> dict[str, Any] | None:
         fields += ["of_features"]
     if layout.baskets:
         fields += _OF_BASKETS
-    return recipe | {name: deepcopy(getattr(layout, name)) for name in fields}
+    return recipe | {name: copy(getattr(layout, name)) for name in fields}
 
-# %% ../../nbs/support/schema/record.ipynb #b87a0352
+# %% ../../nbs/support/schema/record.ipynb #b6482ef5
 def from_recipe(recipe: Mapping[str, Any], features: pd.Index) -> Schema:
     """The schema that a recipe describes, for the `features` of a model."""
     fields = [*_OF_ANY_FILE, *_OF_COLUMNS, *_OF_WIDE, "of_features", *_OF_BASKETS]
     arguments = dict(recipe["arguments"])
     pairs, filled = arguments.pop("coding"), arguments.pop("filled")
-    layout = Layout(**arguments, **{name: recipe[name] for name in fields if name in recipe})
+    layout = Layout(**arguments, **{name: copy(recipe[name]) for name in fields if name in recipe})
     return Schema(
         coding=coding_frame(features, recipe["zero"], recipe["one"], recipe["guessed"]),
         named=layout.named_features is not False,
         given={value: dict(code) if isinstance(code, list) else code for value, code in pairs},
         filled=filled,
-        layout=deepcopy(layout),
+        layout=layout,
     )
