@@ -14,6 +14,9 @@ from typing import Any
 
 # %% ../nbs/support/moved.ipynb #b57a3bbb
 MOVED = {
+    "lpca_nb.cli.course": "lpca_nb.teaching.course",
+    "lpca_nb.coding": "lpca_nb.schema.codes",
+    "lpca_nb.course": "lpca_nb.teaching.course",
     "lpca_nb.customs": "lpca_nb._moved",
     "lpca_nb.engine.finish": "lpca_nb.penalised.stopping",
     "lpca_nb.engine.forcing": "lpca_nb.penalised.forcing",
@@ -31,11 +34,15 @@ MOVED = {
     "lpca_nb.engine.variational_rows": "lpca_nb.variational.rows",
     "lpca_nb.engine.variational_solution": "lpca_nb.variational.solution",
     "lpca_nb.exercises": "lpca_nb.teaching.exercises",
+    "lpca_nb.file_layout": "lpca_nb.files.grids",
+    "lpca_nb.file_rows": "lpca_nb.files.rows",
     "lpca_nb.io.covariates": "lpca_nb.schema.covariates",
+    "lpca_nb.io.files": "lpca_nb.files.reader",
     "lpca_nb.io.frames": "lpca_nb.schema.frames",
     "lpca_nb.io.messages": "lpca_nb.messages",
     "lpca_nb.io.parameters": "lpca_nb.parameters",
     "lpca_nb.io.results": "lpca_nb.files.results",
+    "lpca_nb.io.saved": "lpca_nb.saved.archive",
     "lpca_nb.partial_svd": "lpca_nb.engine.svd",
     "lpca_nb.plots.rotated": "lpca_nb.rotated",
     "lpca_nb.study_figures": "lpca_nb.plots.studies",

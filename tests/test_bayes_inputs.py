@@ -298,9 +298,11 @@ def parity(values):
 def test_scikit_learn_s_checks_pass_once_their_data_are_made_binary(estimator, check, monkeypatch):
     if check.func.__name__ in ("check_estimator_sparse_array", "check_estimator_sparse_matrix"):
         pytest.skip("takes whatever has predict_proba for a classifier with one column per class")
-    for name in "check_table", "check_new_rows":
+    for name in "check_table", "encode_rows":
         pack = getattr(base, name)
-        monkeypatch.setattr(base, name, lambda X, *rest, pack=pack: pack(parity(X), *rest))
+        monkeypatch.setattr(
+            base, name, lambda X, *rest, pack=pack, **named: pack(parity(X), *rest, **named)
+        )
     check(estimator)
 
 

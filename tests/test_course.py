@@ -7,7 +7,7 @@ from pathlib import Path
 import nbformat
 import pytest
 
-from lpca_nb.cli import course
+from lpca_nb.teaching import course
 from lpca_nb.teaching.course import copy_course
 
 NBS = Path(__file__).parents[1] / "nbs"

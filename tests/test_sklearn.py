@@ -63,9 +63,11 @@ def binary_numbers(monkeypatch):
             return X
         return np.where(values % 1 == 0, values, np.floor(values * 64)) % 2
 
-    for name in "check_table", "check_new_rows":
+    for name in "check_table", "encode_rows":
         check = getattr(base, name)
-        monkeypatch.setattr(base, name, lambda X, *rest, check=check: check(parity(X), *rest))
+        monkeypatch.setattr(
+            base, name, lambda X, *rest, check=check, **named: check(parity(X), *rest, **named)
+        )
 
 
 @estimator_checks.parametrize_with_checks([LogisticPCA(2), ESTIMATORS[1]])
