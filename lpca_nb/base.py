@@ -76,7 +76,7 @@ def predict_blocks(model: Any, table: Table, covariates: Any) -> Iterator[tuple[
         given = {} if covariates is None else {"covariates": by_position[rows]}
         yield rows, model.predict_proba(Table(table.codes[rows]), **given)
 
-# %% ../nbs/support/base.ipynb #558b2762
+# %% ../nbs/support/base.ipynb #6599ee80
 class _WithSchema(TransformerMixin, BaseEstimator):
     """A model that keeps the schema of its table."""
 
@@ -106,7 +106,13 @@ class _WithSchema(TransformerMixin, BaseEstimator):
     @recipe_.setter
     def recipe_(self, recipe: dict[str, Any] | None) -> None:
         if recipe is not None:
-            self._schema = from_recipe(recipe, self.feature_names_)
+            self._schema = from_recipe(recipe, self.feature_names_, self._named)
+        elif getattr(self, "recipe_", None):
+            self._schema = self._schema.encoded()
+
+    @recipe_.deleter
+    def recipe_(self) -> None:
+        self.recipe_ = None
 
 # %% ../nbs/support/base.ipynb #ba660e20
 class _Stored(_WithSchema):

@@ -20,7 +20,7 @@ from .rotation import varimax_rotation
 from .saved.archive import File, save_model
 from .table import Array
 
-# %% ../nbs/support/rotated.ipynb #7be65a83
+# %% ../nbs/support/rotated.ipynb #8e3239b2
 @dataclass(eq=False, repr=False)
 class _RotatedAttributes:
     """The fitted attributes of `model`, along the axes `rotation_`."""
@@ -42,6 +42,10 @@ class _RotatedAttributes:
         if name.startswith("_") or not name.endswith("_"):
             raise AttributeError(f"A rotated model has no {name!r}. The original is its .model.")
         return getattr(self.model, name)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        # A recipe must reach the model's schema, or saving would lose it.
+        object.__setattr__(self.model if name == "recipe_" else self, name, value)
 
 # %% ../nbs/support/rotated.ipynb #ae905be4
 class Rotated(_RotatedAttributes):

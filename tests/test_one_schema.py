@@ -4,6 +4,7 @@ import pickle
 import warnings
 from pathlib import Path
 
+import exports as ex
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,8 +12,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
+from scipy.io import mmwrite
 
-from lpca_nb import BayesianLogisticPCA, LogisticPCA, load_model, read_binary, simulate
+from lpca_nb import BayesianLogisticPCA, LogisticPCA, load_model, read_binary, simulate, varimax
 from lpca_nb.cli import main
 
 pytestmark = pytest.mark.usefixtures("in_a_folder", "no_plots")
@@ -188,17 +190,81 @@ def test_levels_that_a_file_cannot_tell_apart_are_refused(run):
     assert "spelled alike" in run("apply model.npz new.csv --out new", 1)[1]
 
 
+def baskets(table):
+    return "".join(",".join(map(str, table.columns[row == 1])) + ",\n" for row in table.to_numpy())
+
+
+@pytest.mark.parametrize("names", ["words", "from 0", "from 1"])
 @pytest.mark.parametrize("layout", ["long", "transposed", "baskets"])
-def test_any_model_takes_a_plain_wide_file(layout, run):
+def test_any_model_takes_a_plain_wide_file(layout, names, run):
+    table = X.set_axis(NAMES[names], axis=1)
     if layout == "baskets":
-        lines = [",".join(TABLE.columns[row == 1]) + ",\n" for row in TABLE.to_numpy()]
-        Path("in.csv").write_text("".join(lines))
-    flags = ["--baskets"] if layout == "baskets" else save(TABLE, layout, "in.csv")
+        Path("in.csv").write_text(baskets(table))
+    flags = ["--baskets"] if layout == "baskets" else save(table, layout, "in.csv")
     run(f"fit in.csv --out out --components 2 {' '.join(flags)}")
+    table.to_csv("new.csv")
+    assert_allclose(applied("out"), transformed("out/model.npz", table))
+    table.iloc[:, 1:].to_csv("new.csv")
+    assert applied("out") is None
+
+
+def test_a_model_of_baskets_tells_them_from_other_tables(run):
+    Path("in.csv").write_text(
+        "".join(f"t{i},{b}" for i, b in enumerate(baskets(TABLE).splitlines(True)))
+    )
+    run("fit in.csv --out out --components 2 --baskets")
+    Path("new.csv").write_text(f"all,{','.join(TABLE)}\nnone,bread\n")
+    assert_allclose(applied("out"), transformed("out/model.npz", np.outer([1, 0], np.ones(J))))
+    for text, doubt in [
+        ("q0,q1\nq2,q3,q4\n", "--no-row-names"),
+        ("t1,q0,Q1\n", "'Q1' was left out"),
+        ("".join(f"t{i},q0,p{i},r{i}\n" for i in range(9)), "18 of its 27 items"),
+    ]:
+        Path("new.csv").write_text(text)
+        assert doubt in run("apply out new.csv --out new")[1]
+
+
+def test_a_pangenome_under_a_model_from_python():
+    Path("new.csv").write_text(ex.pangenome())
+    table = read_binary("new.csv").X
+    LogisticPCA(1).fit(table.loc[:, table.nunique() > 1]).save("model.npz")
+    assert_allclose(
+        applied("model.npz"), transformed("model.npz", table.loc[:, table.nunique() > 1])
+    )
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_a_matrix_whose_last_column_was_dropped(first, run):
+    table = np.column_stack([X, np.eye(len(X))[0]]).astype(int)
+    mmwrite("in.mtx", sparse.coo_array(table))
+    run("fit in.mtx --out out --components 2 --min-count 3")
+    pd.DataFrame(table, X.index, range(first, J + 1 + first)).to_csv("new.csv")
+    assert_allclose(applied("out"), LogisticPCA(2).fit(X).transform(X), atol=1e-5)
+
+
+def test_a_matrix_has_no_codes(run):
+    TABLE.to_csv("in.csv")
+    mmwrite("new.mtx", sparse.coo_array(TABLE))
+    run("fit in.csv --out out --components 2 --coding q0 1 0")
+    assert "its 1 was taken as 1" in run("apply out new.mtx --out new")[1]
+    assert "has no codes" in run("apply out new.mtx --out new --missing 0", 1)[1]
+
+
+def test_a_row_with_no_tick_and_no_name_is_a_sample(run):
+    ticks = written(TABLE, [(np.nan, "x")] * J)
+    ticks.to_csv("in.csv")
+    run("fit in.csv --out out --components 2")
+    ticks.iloc[[1, -1]] = np.nan
+    ticks.to_csv("new.csv", index=False)
+    assert_allclose(applied("out"), transformed("out/model.npz", ticks))
+
+
+def test_the_advice_for_a_recoded_file_keeps_its_data(run):
+    written(TABLE, [("F", "M")] * J).to_csv("in.csv")
+    run("fit in.csv --out out --components 2")
     TABLE.to_csv("new.csv")
-    assert_allclose(applied("out"), transformed("out/model.npz", TABLE))
-    TABLE.drop(columns="q2").to_csv("new.csv")
-    assert "lacks 1" in run("apply out new.csv --out new", 1)[1]
+    assert "--zero 0 --one 1" in run("apply out new.csv --out new", 1)[1]
+    assert_allclose(applied("out", "--zero=0", "--one=1"), transformed("out/model.npz", TABLE))
 
 
 def test_a_tick_that_a_long_file_does_not_list_is_a_blank(run):
@@ -248,3 +314,18 @@ def test_the_command_encodes_its_table_once(run, monkeypatch):
         run("fit new.csv --out out --components 2")
     assert_array_equal(load_model("out/model.npz").feature_counts_[1], TABLE.sum())
     assert applied("out").shape == (80, 2)
+
+
+@pytest.mark.parametrize("names", ["words", "dates"])
+def test_a_recipe_is_matched_to_the_model_by_name(names):
+    frame = written(X.set_axis(NAMES[names], axis=1), PAIRS)
+    frame.to_csv("new.csv")
+    data = read_binary(frame)
+    model = varimax(LogisticPCA(2).fit(data.X.iloc[:, :0:-1]))
+    model.recipe_ = data.recipe
+    model.save("model.npz")
+    assert_allclose(applied("model.npz"), model.transform(data.X.iloc[:, 1:]))
+    del model.model.recipe_
+    assert model.recipe_ is None
+    with pytest.raises(ValueError, match="their names do not match"):
+        model.recipe_ = read_binary(TABLE).recipe

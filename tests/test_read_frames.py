@@ -73,7 +73,34 @@ def test_every_layout_of_a_frame():
 
 def test_an_ordered_column_keeps_its_order():
     risk = pd.Categorical(["low", "high", "low"], ["low", "high"], ordered=True)
-    assert read_binary(pd.DataFrame({"risk": risk})).X["risk"].tolist() == [0, 1, 0]
+    frame = pd.DataFrame({"risk": risk})
+    for coding, expected in [(None, [0, 1, 0]), ({-9: None}, [0, 1, 0]), ({"low": 1}, [1, 0, 1])]:
+        assert read_binary(frame, coding=coding).X["risk"].tolist() == expected
+
+
+def test_what_a_filter_leaves_of_an_index_is_never_data():
+    pairs = pd.DataFrame(TRIPLES, columns=["genome", "gene", "present"]).query("present == 1")
+    data, options = follow(read_binary, pairs[["genome", "gene"]])
+    assert options == {"long": ("genome", "gene")}
+    same(data.X, PANGENOME)
+    rows = PANGENOME.reset_index(drop=True)[3:]
+    pd.testing.assert_frame_equal(
+        read_binary(rows, row_names=False, filled=True).X, rows, check_dtype=False
+    )
+    assert list(read_binary(PANGENOME.T.reset_index(drop=True), transpose=True).X) == [*range(30)]
+
+
+@pytest.mark.parametrize("column", [[["tea", "milk"], ["milk"], []], ["tea,milk", "milk", None]])
+def test_baskets_in_one_column(column):
+    data = read_binary(pd.DataFrame({"items": column}), baskets=True)
+    assert data.X.to_dict("list") == {"tea": [1, 0, 0], "milk": [1, 1, 0]}
+    assert list(data.X.index) == [0, 1, 2]
+
+
+def test_annotations_keep_their_type():
+    frame = SURVEY.assign(day=INDEXES["dates"], member=[True, False] * 2 + [True])
+    data = read_binary(frame, annotations="member")
+    pd.testing.assert_frame_equal(data.samples, frame[["age", "day", "member"]])
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Reading', 'encode_file']
 
-# %% ../../nbs/support/files/encode.ipynb #11f39945
+# %% ../../nbs/support/files/encode.ipynb #185fb47e
 from dataclasses import dataclass, replace
 from typing import Any, cast
 
@@ -18,9 +18,9 @@ from .layouts import Entries
 from .matrix_market import Matrix
 from .options import Misfit, Notes
 from ..messages import fill, listing, mention, option, refusal, show
-from ..schema.codes import Cells, given_meanings
+from ..schema.codes import Cells, given_meanings, key_of
 from ..schema.names import match_columns, spellings
-from ..schema.record import Layout, Schema, encode_cells, encode_entries, text_columns
+from ..schema.record import Layout, Schema, encode_cells, encode_entries, rules, text_columns
 from ..table import MISSING, ONE, UNKNOWN, ZERO, Array, encode
 
 # %% ../../nbs/support/files/encode.ipynb #377e707f
@@ -65,7 +65,7 @@ class Reading:
         codes[listed.row, listed.col] = listed.data - 1
         return codes
 
-# %% ../../nbs/support/files/encode.ipynb #4423aa90
+# %% ../../nbs/support/files/encode.ipynb #71defd5d
 def _locate(columns: pd.Index, has_names: bool, schema: Schema) -> Array:
     """Where each feature stands among the `columns` of a wide file or a matrix, or -1."""
     layout, J = schema.layout or Layout(), len(schema.features)
@@ -73,7 +73,13 @@ def _locate(columns: pd.Index, has_names: bool, schema: Schema) -> Array:
     if has_names and layout.named_features:
         at = match_columns(columns, pd.Index(layout.heads), named=True, used=layout.used)
     elif has_names:
+        # All the first file's columns come first. A matrix has them numbered from 0, while the
+        # command numbers its features from 1.
+        whole = (
+            match_columns(columns, pd.Index(layout.heads), named=False) if layout.heads else None
+        )
         at = match_columns(columns, schema.features, schema.named)
+        at = at if whole is None else whole[layout.used]
     if at is not None:
         return at
 
@@ -104,16 +110,18 @@ def _report_others(unknown: pd.Index, at: Array, notes: Notes) -> None:
     if (at < 0).any():
         notes.report["not in file"] = f"{np.sum(at < 0)} of the model's {len(at)} features"
 
-# %% ../../nbs/support/files/encode.ipynb #cd009266
-def _unknown_value(value: Any, place: str, schema: Schema, j: int) -> ValueError:
+# %% ../../nbs/support/files/encode.ipynb #6e5fbcc9
+def _unknown_value(value: Any, place: str, schema: Schema, j: int, hint: str = "") -> ValueError:
+    is_a_bit = key_of(value) in (0, 1) and not {0, 1} & set(map(key_of, schema.coding.iloc[j, :2]))
     pair = [show(code) for code in schema.coding.iloc[j][["zero", "one"]] if code is not None]
     return refusal(
         f"Unknown value {show(value)} at {place}: {show(schema.features[j])} was fitted on "
-        f"{' and '.join(pair) or 'no value'}. Correct it, or give it a code, as in {{}}.",
-        option(coding={value: None}),
+        f"{' and '.join(pair) or 'no value'}. Correct it, or give it a code, as in {{}}.{{}}",
+        option(coding={0: 0, 1: 1} if is_a_bit else {value: None}),
+        hint,
     )
 
-# %% ../../nbs/support/files/encode.ipynb #e6b39d49
+# %% ../../nbs/support/files/encode.ipynb #20077135
 def _other_columns(grid: Grid, at: Array, schema: Schema, lists_genes: bool) -> tuple[list, list]:
     """Where the annotations stand, and the named columns that are left out."""
     layout, covariates = schema.layout or Layout(), spellings(schema.covariates)
@@ -146,7 +154,10 @@ def _encode_grid(grid: Grid, schema: Schema, notes: Notes) -> Reading:
     codes = encode_cells(grid.cells.part(ids), schema)
     if codes.min() == UNKNOWN:
         i, j = divmod(int(codes.argmin()), len(at))
-        raise _unknown_value(grid.cells[i, at[j]], grid.place(i, at[j]), schema, j)
+        hint = ""
+        if i == 0 and not len(grid.header) and not grid.transposed:
+            hint = fill(" If the line is a header, pass {}.", mention(header=True))
+        raise _unknown_value(grid.cells[i, at[j]], grid.place(i, at[j]), schema, j, hint)
 
     aside, left_out = _other_columns(grid, at, schema, lists_genes)
     cells, given = grid.cells.part(grid.cells.ids[:, aside]), given_meanings(schema.given)
@@ -191,7 +202,31 @@ def _locate_items(names: pd.Index, schema: Schema) -> Array:
         )
     return at
 
-# %% ../../nbs/support/files/encode.ipynb #9f68c46c
+# %% ../../nbs/support/files/encode.ipynb #94a876ed
+def _doubt_items(entries: Entries, is_known: Array, schema: Schema, notes: Notes) -> None:
+    """Warn of what is odd among the names in a list. `is_known` marks those of features."""
+    features = {key_of(name): name for name in schema.features} if not is_known.all() else {}
+    for name in entries.features.index[~is_known]:
+        if key_of(name) in features:
+            twin = show(features[key_of(name)])
+            notes.doubt(f"{show(name)} was left out. If it is the model's {twin}, spell it so.")
+            break
+    if not entries.layout.baskets:
+        return
+
+    n_unknown = np.count_nonzero(~is_known[entries.j])
+    if n_unknown >= max(10, len(entries.j) / 2):
+        notes.doubt(
+            f"The file was read as baskets, but {n_unknown} of its {len(entries.j)} items are not "
+            "the model's. If it is another kind of table, say so, as with {} or {}.",
+            option("long"),
+            option("transpose"),
+        )
+    if entries.layout.first == "names" and set(entries.samples.index) <= spellings(schema.features):
+        doubt = "Each line's first cell was taken as its name, but all are items. If so, pass {}."
+        notes.doubt(doubt, option(row_names=False))
+
+# %% ../../nbs/support/files/encode.ipynb #d78cd92a
 def _unlisted_codes(entries: Entries, schema: Schema) -> Array:
     is_zero = np.full(len(schema.features), entries.values is None or schema.filled)
     if schema.layout and schema.layout.heads:
@@ -204,6 +239,7 @@ def _encode_list(entries: Entries, schema: Schema, notes: Notes) -> Reading:
     at = _locate_items(names, schema)
     feature_of = np.full(len(names), -1)
     feature_of[at[at >= 0]] = np.flatnonzero(at >= 0)
+    _doubt_items(entries, feature_of >= 0, schema, notes)
     kept = np.flatnonzero(feature_of[entries.j] >= 0)
     i, j, values = entries.i[kept], feature_of[entries.j[kept]], entries.values
 
@@ -232,7 +268,7 @@ def _encode_list(entries: Entries, schema: Schema, notes: Notes) -> Reading:
         table, entries.samples, features.set_axis(schema.features), schema, notes, unlisted
     )
 
-# %% ../../nbs/support/files/encode.ipynb #d654b5c4
+# %% ../../nbs/support/files/encode.ipynb #5977c218
 def _encode_matrix(matrix: Matrix, schema: Schema, notes: Notes) -> Reading:
     X, names = matrix.values, matrix.features.index
     codes = encode(X.data)
@@ -247,6 +283,13 @@ def _encode_matrix(matrix: Matrix, schema: Schema, notes: Notes) -> Reading:
             "(repeated entries add up)."
         )
         raise Misfit(finding, {"filled": True})
+
+    meanings = [rule.meanings for rule in rules(schema)] if schema.given else []
+    if any(each.get(0, ZERO) != ZERO or each.get(1, ONE) != ONE for each in meanings):
+        notes.doubt(
+            "In the model's file 0 or 1 had another meaning, but a Matrix Market file has no "
+            "codes: its 1 was taken as 1, and its 0 as 0."
+        )
 
     at = _locate(names.astype(str), not isinstance(names, pd.RangeIndex), schema)
     if (at < 0).any():

@@ -36,7 +36,7 @@ class Source:
     has_index: bool = False  # whether the first column of a frame names its rows
     orders: dict[str, dict[Any, int]] = field(default_factory=dict)  # of its ordered categories
 
-# %% ../../nbs/support/files/formats.ipynb #deffc075
+# %% ../../nbs/support/files/formats.ipynb #fc1326b8
 def _frame_source(frame: pd.DataFrame, has_index: bool, notes: Notes, pandas: str) -> Source:
     orders = {}
     for name, column in frame.items():
@@ -49,6 +49,19 @@ def _frame_source(frame: pd.DataFrame, has_index: bool, notes: Notes, pandas: st
     rows = frame_rows(frame)
     return Source(rows, notes, pandas, is_frame=True, has_index=has_index, orders=orders)
 
+# %% ../../nbs/support/files/formats.ipynb #05df5240
+def _spread_lists(frame: pd.DataFrame) -> pd.DataFrame:
+    """A frame of baskets, with an item in each cell."""
+    if not frame.map(pd.api.types.is_list_like).to_numpy().any():
+        return frame
+    if frame.shape[1] > 1:
+        raise ValueError(
+            "A frame of lists of items must have one column. Make the names its index."
+        )
+    lists = [list(cell) if pd.api.types.is_list_like(cell) else [cell] for cell in frame.iloc[:, 0]]
+    width = max(1, *map(len, lists))
+    return pd.DataFrame([items + [None] * (width - len(items)) for items in lists], frame.index)
+
 
 def _from_frame(frame: pd.DataFrame, options: Options) -> Source:
     for name in ("skip", "sep", "encoding", "sheet"):
@@ -56,7 +69,14 @@ def _from_frame(frame: pd.DataFrame, options: Options) -> Source:
             raise refusal("{} is for files, and cannot be used with a data frame.", option(name))
     if frame.empty:
         raise ValueError(f"The data frame is empty: its shape is {frame.shape}.")
-    has_index = frame.index.name is not None or not frame.index.equals(pd.RangeIndex(len(frame)))
+
+    has_index = any(name is not None for name in frame.index.names)
+    if not (has_index or options.long or options.row_names is False):
+        is_plain = frame.index.equals(pd.RangeIndex(len(frame)))
+        # Transposed, the index has the features. One column of baskets has no names of its own.
+        has_index = not is_plain or options.transpose or (options.baskets and frame.shape[1] == 1)
+    if options.baskets:
+        frame = _spread_lists(frame)
     if not options.long:  # In a long table, the levels of an index are columns that it may name.
         frame = frame.set_axis(frame.index.to_flat_index())
     return _frame_source(frame, has_index, Notes({"format": "data frame"}), pandas="frame")

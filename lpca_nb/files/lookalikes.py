@@ -99,7 +99,7 @@ def _key_columns(grid: Grid, n_features: int) -> list[int]:
             merits[a, b] = are_named, -repeats, hints
     return list(max(merits, key=merits.__getitem__, default=()))
 
-# %% ../../nbs/support/files/lookalikes.ipynb #8a1b8dda
+# %% ../../nbs/support/files/lookalikes.ipynb #d1a99899
 _VALUE = re.compile(r"(?i)vote|cast|value|correct|respons|answer|presen|count(?![ry])|abund|score")
 
 
@@ -109,7 +109,8 @@ def value_column(grid: Grid, keys: list[int], needs_zero: bool) -> str:
     others = [j for j in range(len(names)) if j not in keys] if len(names) <= 3 * _NARROW else []
     for j in sorted(others, key=lambda j: not _VALUE.search(names[j])):
         counts = grid.cells.column(j).count()
-        is_named = _VALUE.search(names[j]) or len(others) == 1
+        is_the_rest = len(others) == 1 and len(counts) < len(ids)  # and not the lines' numbers
+        is_named = _VALUE.search(names[j]) or is_the_rest
         has_zero = ZERO in map(KNOWN.get, counts) and (is_named or counts.keys() <= KNOWN.keys())
         is_likely = has_zero or names[j] == "cast_code"
         has_few = 1 < len(counts) <= 5 and not counts.keys() >= {1, 2}  # which would be counts

@@ -5,8 +5,9 @@
 # %% auto #0
 __all__ = ['read_new_rows', 'covariates_in']
 
-# %% ../../nbs/support/files/new_rows.ipynb #c8ddb30c
+# %% ../../nbs/support/files/new_rows.ipynb #43876615
 import warnings
+from copy import deepcopy
 from dataclasses import replace
 from typing import Any
 
@@ -20,10 +21,9 @@ from .options import Misfit, Options, check_options, positions
 from .results import check_table_size
 from .rows import Rows
 from ..messages import fill, listing, option, refusal, show
-from ..schema.codes import KNOWN, own_meanings
+from ..schema.codes import own_meanings
 from ..schema.names import are_numbers, find_labels, spelled, spellings
 from ..schema.record import Layout, Schema, text_columns
-from ..table import UNKNOWN
 
 # %% ../../nbs/support/files/new_rows.ipynb #454ebacc
 def _kind(layout: Layout, overrides: dict[str, Any]) -> dict[str, Any]:
@@ -35,21 +35,25 @@ def _kind(layout: Layout, overrides: dict[str, Any]) -> dict[str, Any]:
     kind = {"long": layout.long or None, "baskets": layout.baskets, "transpose": layout.transpose}
     return kind | {"sep": layout.sep} | overrides
 
-# %% ../../nbs/support/files/new_rows.ipynb #9467aa9b
-def _is_headed_by(rows: Any, features: pd.Index) -> bool:
+# %% ../../nbs/support/files/new_rows.ipynb #2581246a
+def _may_be_wide(rows: Any, schema: Schema) -> bool:
+    """Whether one of the first lines has the names of most of the features."""
     if not isinstance(rows, Rows):
         return False
-    names = spellings(features)
-    is_name = np.array([value in names for value in rows.cells.values])[rows.cells.ids]
-    if not is_name.any():
+    names, most = spellings(schema.features), max(2, len(schema.features) / 2)
+    is_transposed = bool(schema.layout and schema.layout.transpose)
+    if is_transposed and len(names.intersection(rows.cells[rows.starts])) >= most:
         return False
-    first, last = is_name.argmax(), len(is_name) - 1 - is_name[::-1].argmax()
-    line = np.searchsorted(rows.starts, first, side="right") - 1
-    end = rows.starts[line] + rows.lengths[line]
-    below = rows.cells.part(rows.cells.ids[end:][rows.cells.ids[end:] > 0])
-    if last >= end or not len(below.ids) or is_name.sum() < 2:
+    return any(len(names.intersection(rows[i])) >= most for i in range(min(len(rows), 10)))
+
+
+def _is_a_table(rows: Any) -> bool:
+    """Whether the last lines have one length, and a gap or a repeat that no basket would have."""
+    lines = [cells for i in range(max(1, len(rows) - 100), len(rows)) if any(cells := rows[i])]
+    if len({len(cells) for cells in lines}) != 1:
         return False
-    return is_name.sum() >= len(features) or np.mean(below.codes(KNOWN) != UNKNOWN) > 0.5
+    sizes = [len(set(cells) - {""}) for cells in lines]
+    return any(any(cells[size:]) for cells, size in zip(lines, sizes, strict=True))
 
 # %% ../../nbs/support/files/new_rows.ipynb #3a05b3c4
 def _from_header(rows: Rows, schema: Schema, options: Options) -> tuple[Rows, Options]:
@@ -90,7 +94,7 @@ def _has_feature_names(rows: Rows, schema: Schema, options: Options) -> bool | N
         )
     return None
 
-# %% ../../nbs/support/files/new_rows.ipynb #afa9075c
+# %% ../../nbs/support/files/new_rows.ipynb #a372e636
 def _wide_options(rows: Rows, schema: Schema, options: Options) -> Options:
     layout = schema.layout or Layout()
     features, samples = _has_feature_names(rows, schema, options), layout.named_samples
@@ -104,9 +108,8 @@ def _wide_options(rows: Rows, schema: Schema, options: Options) -> Options:
         row_names = None  # The header says which column has them, if any.
     row_names = row_names if options.row_names is None else options.row_names
 
-    keep_empty_rows = None
-    if samples or "" in schema.coding["zero"].tolist():
-        keep_empty_rows = not samples
+    # Where a blank is a 0, a line of blanks without a name is a sample.
+    keep_empty_rows = True if options.filled or "" in schema.coding["zero"].tolist() else None
     return replace(
         options,
         header=header,
@@ -116,7 +119,7 @@ def _wide_options(rows: Rows, schema: Schema, options: Options) -> Options:
         keep_empty_columns=True,
     )
 
-# %% ../../nbs/support/files/new_rows.ipynb #ea819d9b
+# %% ../../nbs/support/files/new_rows.ipynb #f39c60db
 def _as_expected(source: Source, schema: Schema, options: Options) -> tuple[Source, Options]:
     """A file and its options, with all that the schema settles."""
     rows, layout = source.content, schema.layout or Layout()
@@ -138,11 +141,42 @@ def _as_expected(source: Source, schema: Schema, options: Options) -> tuple[Sour
 
 def _check_coded_columns(coding: Any, source: Source, schema: Schema) -> None:
     """Refuse codes for a column that neither the model nor the file has."""
-    others: Any = source.content.cells.values if isinstance(source.content, Rows) else []
-    unknown = [name for name in own_meanings(coding or {}) if name not in others]
+    if not isinstance(source.content, Rows):
+        if coding:
+            raise ValueError("A Matrix Market file has no codes, so none can be given for it.")
+        return
+    unknown = [name for name in own_meanings(coding) if name not in source.content.cells.values]
     positions(unknown, schema.features.map(spelled), "coding")
 
-# %% ../../nbs/support/files/new_rows.ipynb #7c2090af
+# %% ../../nbs/support/files/new_rows.ipynb #e2dbc7c4
+def _read(source: Source, schema: Schema, options: Options) -> Reading:
+    notes, coding = deepcopy(source.notes), {**schema.given, **options.coding}
+    options = replace(options, coding=coding, filled=options.filled or schema.filled)
+    source, options = _as_expected(source, schema, settle(source, options, notes))
+    cells = arrange(source, options, notes)
+
+    layout = replace(schema.layout or Layout(), long=list(options.long))
+    schema = replace(schema, given=coding, filled=options.filled, layout=layout)
+    try:
+        return encode_file(cells, schema, notes)
+    except Misfit as misfit:  # Only a matrix of counts is one.
+        advice = fill(" To count every number but 0 as 1, pass {}.", option(filled=True))
+        raise ValueError(misfit.args[0] + advice) from None
+
+
+def _read_as_wide(source: Source, schema: Schema, options: Options) -> Reading | None:
+    """The reading of a file as a plain wide table, or None if it is not one."""
+    if not _may_be_wide(source.content, schema):
+        return None
+    try:
+        return _read(source, schema, replace(options, long=(), baskets=False, transpose=False))
+    except ValueError:
+        # The other layouts will refuse what is not theirs, but baskets would accept anything.
+        if options.baskets and _is_a_table(source.content):
+            raise
+        return None
+
+# %% ../../nbs/support/files/new_rows.ipynb #2cd19421
 def read_new_rows(path: Any, schema: Schema, **overrides: Any) -> Reading:
     """The table in a file, with the features and the codes of a model's `schema`.
 
@@ -152,26 +186,14 @@ def read_new_rows(path: Any, schema: Schema, **overrides: Any) -> Reading:
     options = check_options(**_kind(layout, overrides))
     source = load(path, options, usual_encoding=layout.encoding)
     _check_coded_columns(options.coding, source, schema)
+
+    reading = None
     is_unsaid = not overrides.keys() & {"long", "baskets", "transpose"}
-    was_plain = not (layout.long or layout.baskets or layout.transpose)
-    if is_unsaid and not was_plain and _is_headed_by(source.content, schema.features):
-        options = replace(options, long=(), baskets=False, transpose=False)
-
-    notes, coding = source.notes, {**schema.given, **options.coding}
-    options = replace(options, coding=coding, filled=options.filled or schema.filled)
-    source, options = _as_expected(source, schema, options)
-    options = settle(source, options, notes)
-    cells = arrange(source, options, notes)
-
-    layout = replace(layout, long=list(options.long))
-    schema = replace(schema, given=coding, filled=options.filled, layout=layout)
-    try:
-        reading = encode_file(cells, schema, notes)
-    except Misfit as misfit:  # Only a matrix of counts is one.
-        advice = fill(" To count every number but 0 as 1, pass {}.", option(filled=True))
-        raise ValueError(misfit.args[0] + advice) from None
+    if is_unsaid and (layout.long or layout.baskets or layout.transpose):
+        reading = _read_as_wide(source, schema, options)
+    reading = reading or _read(source, schema, options)
     check_table_size(reading)
-    for doubt in notes.doubts:
+    for doubt in reading.notes.doubts:
         warnings.warn(UserWarning(doubt), stacklevel=2)
     return reading
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['read_table', 'read_binary']
 
-# %% ../../nbs/support/files/reader.ipynb #d5610ec2
+# %% ../../nbs/support/files/reader.ipynb #ca35bf7f
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -26,10 +26,11 @@ from .options import Misfit, Options, check_options
 from .results import FileDataset, as_dataset, check_table_size, drop_rare
 from .rows import Rows
 from ..messages import fill, mention
+from ..schema.codes import key_of
 from ..schema.names import find_labels, spelled
 from ..schema.record import Layout
 
-# %% ../../nbs/support/files/reader.ipynb #7ba751c9
+# %% ../../nbs/support/files/reader.ipynb #6139de96
 def _refuse_baskets(source: Source, options: Options) -> None:
     if options.long or options.baskets or options.filled or options.coding or options.header:
         return  # The user has said what it is.
@@ -41,8 +42,10 @@ def _refuse_baskets(source: Source, options: Options) -> None:
 def _read(source: Source, options: Options) -> Reading:
     notes = deepcopy(source.notes)  # The same source may be read again.
     options = settle(source, options, notes)
-    if not (options.given or options.baskets):
-        options = replace(options, coding={**source.orders, **options.coding})
+    for name, order in source.orders.items():  # An ordered column has its codes, unless overruled.
+        is_overruled = name in options.coding or options.given.keys() & map(key_of, order)
+        if not (is_overruled or options.baskets or options.transpose):
+            options = replace(options, coding={**options.coding, name: order})
     _refuse_baskets(source, options)
 
     cells = arrange(source, options, notes)
@@ -77,7 +80,7 @@ def read_table(path: Any, **arguments: Any) -> Reading:
         warnings.warn(UserWarning(doubt), stacklevel=3)
     return reading
 
-# %% ../../nbs/support/files/reader.ipynb #024ea749
+# %% ../../nbs/support/files/reader.ipynb #090af842
 def _own_labels(names: pd.Index, labels: pd.Index) -> pd.Index:
     """The `labels` of a frame that have become these `names`, or else the names."""
     at = find_labels(names, labels.to_flat_index())
@@ -100,6 +103,14 @@ def _relabelled(reading: Reading, frame: pd.DataFrame) -> Reading:
 
     samples = reading.samples.set_axis(_own_labels(reading.samples.index, rows))
     samples = samples.set_axis(_own_labels(samples.columns, columns), axis=1)
+    is_plain = not (layout.transpose or layout.long or layout.baskets)
+    if is_plain and frame.columns.is_unique:
+        samples = samples.set_axis(frame.index) if layout.id is None else samples
+        for name in samples.columns.intersection(frame.columns):
+            if frame[name].dtype.kind in "bmM" or isinstance(
+                frame[name].dtype, pd.CategoricalDtype
+            ):
+                samples[name] = frame[name].array  # Text would lose their type.
     features = reading.features.set_axis(_own_labels(reading.features.index, columns))
     schema = replace(reading.schema, coding=reading.schema.coding.set_axis(features.index))
     return replace(reading, samples=samples, features=features, schema=schema)

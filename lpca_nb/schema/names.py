@@ -5,8 +5,7 @@
 # %% auto #0
 __all__ = ['spelled', 'spellings', 'find_labels', 'are_numbers', 'match_columns']
 
-# %% ../../nbs/support/schema/names.ipynb #3067e719
-import datetime
+# %% ../../nbs/support/schema/names.ipynb #48b2894f
 from collections import Counter
 from collections.abc import Iterable
 from typing import Any
@@ -17,7 +16,7 @@ import pandas as pd
 from ..messages import listing, show
 from ..table import Array
 
-# %% ../../nbs/support/schema/names.ipynb #98c05bac
+# %% ../../nbs/support/schema/names.ipynb #db2f1150
 def spelled(label: Any) -> str:
     """A label as a file holds it."""
     return str(label).strip()
@@ -26,9 +25,7 @@ def spelled(label: Any) -> str:
 def _shortened(label: Any) -> str:
     if isinstance(label, float):
         return str(label).removesuffix(".0")
-    if isinstance(label, datetime.datetime | datetime.timedelta):
-        return str(label).removesuffix(" 00:00:00")
-    return spelled(label)
+    return spelled(label).removesuffix(" 00:00:00")
 
 
 def spellings(labels: Iterable[Any]) -> frozenset[str]:
@@ -64,7 +61,7 @@ def find_labels(wanted: Iterable[Any], among: Iterable[Any]) -> Array:
             at[lost] = [places.get(text, -1) for text in _with_counts(map(spell, wanted[lost]))]
     return at
 
-# %% ../../nbs/support/schema/names.ipynb #c3c4da75
+# %% ../../nbs/support/schema/names.ipynb #66d388d4
 def are_numbers(names: pd.Index) -> bool:
     """Whether the names are 0, 1, 2, ..."""
     return all(spelled(name) == str(j) for j, name in enumerate(names))
@@ -74,7 +71,7 @@ def _check_repeats(columns: pd.Index, fitted: pd.Index, at: Array, used: Any) ->
     """Refuse a feature whose column cannot be told from another of the same name."""
     if columns.is_unique and fitted.is_unique and set(fitted[used]) <= set(columns):
         return  # In a frame, "a" and "a " are two names.
-    short = {spelled(n): _shortened(n) for n in [*columns, *fitted] if not isinstance(n, str)}
+    short = {spelled(n): _shortened(n) for n in [*columns, *fitted] if spelled(n) != _shortened(n)}
     new, old = (
         [short.get(text, text) for text in map(spelled, each)] for each in (columns, fitted)
     )

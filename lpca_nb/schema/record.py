@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Layout', 'Schema', 'text_columns', 'Rule', 'rules', 'encode_cells', 'encode_entries', 'as_recipe', 'from_recipe']
 
-# %% ../../nbs/support/schema/record.ipynb #8d72f01b
+# %% ../../nbs/support/schema/record.ipynb #50ac87f5
 from collections.abc import Mapping
 from copy import copy
 from dataclasses import dataclass, field, replace
@@ -25,7 +25,7 @@ from lpca_nb.schema.codes import (
     own_meanings,
     with_known,
 )
-from .names import spelled, spellings
+from .names import find_labels, spelled, spellings
 from ..table import ONE, UNKNOWN, ZERO, Array
 
 # %% ../../nbs/support/schema/record.ipynb #d1de938d
@@ -210,17 +210,29 @@ def as_recipe(schema: Schema) -> dict[str, Any] | None:
         fields += _OF_BASKETS
     return recipe | {name: copy(getattr(layout, name)) for name in fields}
 
-# %% ../../nbs/support/schema/record.ipynb #b6482ef5
-def from_recipe(recipe: Mapping[str, Any], features: pd.Index) -> Schema:
-    """The schema that a recipe describes, for the `features` of a model."""
+# %% ../../nbs/support/schema/record.ipynb #fcbb1cdf
+def from_recipe(recipe: Mapping[str, Any], features: pd.Index, named: bool = True) -> Schema:
+    """The schema that a recipe describes, for a model's `features`, which may not be `named`."""
+    names = pd.Index(recipe["features"], tupleize_cols=False)
     fields = [*_OF_ANY_FILE, *_OF_COLUMNS, *_OF_WIDE, "of_features", *_OF_BASKETS]
     arguments = dict(recipe["arguments"])
     pairs, filled = arguments.pop("coding"), arguments.pop("filled")
     layout = Layout(**arguments, **{name: copy(recipe[name]) for name in fields if name in recipe})
-    return Schema(
-        coding=coding_frame(features, recipe["zero"], recipe["one"], recipe["guessed"]),
+    schema = Schema(
+        coding=coding_frame(names, recipe["zero"], recipe["one"], recipe["guessed"]),
         named=layout.named_features is not False,
         given={value: dict(code) if isinstance(code, list) else code for value, code in pairs},
         filled=filled,
         layout=layout,
     )
+
+    # The model may have only some of the columns, or another order of them, or other names.
+    at = find_labels(features, names)
+    if named and (at >= 0).all():
+        schema = schema.select(at)
+    elif len(features) != len(names):
+        raise ValueError(
+            f"The recipe has {len(names)} features and the model {len(features)}, and their names "
+            "do not match."
+        )
+    return replace(schema, coding=schema.coding.set_axis(features))
