@@ -233,12 +233,13 @@ def test_a_pangenome_under_a_model_from_python():
     )
 
 
+@pytest.mark.parametrize("index", [False, True])
 @pytest.mark.parametrize("first", [0, 1])
-def test_a_matrix_whose_last_column_was_dropped(first, run):
+def test_a_matrix_whose_last_column_was_dropped(first, index, run):
     table = np.column_stack([X, np.eye(len(X))[0]]).astype(int)
     mmwrite("in.mtx", sparse.coo_array(table))
     run("fit in.mtx --out out --components 2 --min-count 3")
-    pd.DataFrame(table, X.index, range(first, J + 1 + first)).to_csv("new.csv")
+    pd.DataFrame(table, X.index, range(first, J + 1 + first)).to_csv("new.csv", index=index)
     assert_allclose(applied("out"), LogisticPCA(2).fit(X).transform(X), atol=1e-5)
 
 

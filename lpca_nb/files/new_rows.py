@@ -94,12 +94,12 @@ def _has_feature_names(rows: Rows, schema: Schema, options: Options) -> bool | N
         )
     return None
 
-# %% ../../nbs/support/files/new_rows.ipynb #a372e636
+# %% ../../nbs/support/files/new_rows.ipynb #127af313
 def _wide_options(rows: Rows, schema: Schema, options: Options) -> Options:
     layout = schema.layout or Layout()
     features, samples = _has_feature_names(rows, schema, options), layout.named_samples
     if features:
-        known = [*(layout.heads if layout.named_features else schema.features), *schema.covariates]
+        known = [*layout.heads, *schema.features, *schema.covariates]
         options = replace(options, known_columns=spellings(known), id_column=layout.id)
 
     header, row_names = (samples, features) if options.transpose else (features, samples)
