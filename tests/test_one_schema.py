@@ -243,6 +243,16 @@ def test_a_matrix_whose_last_column_was_dropped(first, index, run):
     assert_allclose(applied("out"), LogisticPCA(2).fit(X).transform(X), atol=1e-5)
 
 
+def test_a_list_may_number_the_columns_of_a_matrix_from_0_or_from_1(run):
+    mmwrite("in.mtx", sparse.coo_array(X))
+    run("fit in.mtx --out out --components 2")
+    for first in (0, 1):
+        flags = save(X.set_axis(range(first, J + first), axis=1), "long", "new.csv")
+        assert_allclose(applied("out", *flags), transformed("out/model.npz", X.to_numpy()))
+    Path("new.csv").write_text("1,2\n3\n")
+    assert "counted from 0" in run("apply out new.csv --out new --baskets")[1]
+
+
 def test_a_matrix_has_no_codes(run):
     TABLE.to_csv("in.csv")
     mmwrite("new.mtx", sparse.coo_array(TABLE))

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Reading', 'encode_file']
 
-# %% ../../nbs/support/files/encode.ipynb #185fb47e
+# %% ../../nbs/support/files/encode.ipynb #b388598c
 from dataclasses import dataclass, replace
 from typing import Any, cast
 
@@ -19,7 +19,7 @@ from .matrix_market import Matrix
 from .options import Misfit, Notes
 from ..messages import fill, listing, mention, option, refusal, show
 from ..schema.codes import Cells, given_meanings, key_of
-from ..schema.names import match_columns, spellings
+from ..schema.names import find_labels, match_columns, spellings
 from ..schema.record import Layout, Schema, encode_cells, encode_entries, rules, text_columns
 from ..table import MISSING, ONE, UNKNOWN, ZERO, Array, encode
 
@@ -166,7 +166,7 @@ def _encode_grid(grid: Grid, schema: Schema, notes: Notes) -> Reading:
     places = "column" if grid.transposed else "line", grid.row_places
     return Reading(codes, samples, features.set_axis(schema.features), schema, notes, places=places)
 
-# %% ../../nbs/support/files/encode.ipynb #56a8c00f
+# %% ../../nbs/support/files/encode.ipynb #30095356
 def _gather(i: Array, j: Array, codes: Array, shape: tuple[int, int]) -> sparse.csr_array:
     """The cells (i, j) with their codes. Of repeats, the first that is not missing counts."""
     order = np.argsort(codes == MISSING, kind="stable")
@@ -186,9 +186,15 @@ def _clash(entries: Entries, late: int, observed: Array) -> ValueError:
         f"{show(values[late])}. Keep one, or make the names tell them apart."
     )
 
-
-def _locate_items(names: pd.Index, schema: Schema) -> Array:
+# %% ../../nbs/support/files/encode.ipynb #53325f34
+def _locate_items(names: pd.Index, schema: Schema, notes: Notes) -> Array:
     """Where each feature stands among the `names` in a list, or -1."""
+    layout = schema.layout or Layout()
+    if not schema.named and layout.heads and set(names) <= set(layout.heads):  # as in _locate
+        if layout.heads[0] == "0" and "0" not in names:
+            notes.doubt("The items were taken as the matrix's columns, counted from 0.")
+        return find_labels(layout.heads, names)[layout.used]
+
     at = match_columns(names, schema.features, named=True)
     if at is None:  # A list has no order to go by.
         at = np.full(len(schema.features), -1)
@@ -226,7 +232,7 @@ def _doubt_items(entries: Entries, is_known: Array, schema: Schema, notes: Notes
         doubt = "Each line's first cell was taken as its name, but all are items. If so, pass {}."
         notes.doubt(doubt, option(row_names=False))
 
-# %% ../../nbs/support/files/encode.ipynb #d78cd92a
+# %% ../../nbs/support/files/encode.ipynb #c2b024c0
 def _unlisted_codes(entries: Entries, schema: Schema) -> Array:
     is_zero = np.full(len(schema.features), entries.values is None or schema.filled)
     if schema.layout and schema.layout.heads:
@@ -236,7 +242,7 @@ def _unlisted_codes(entries: Entries, schema: Schema) -> Array:
 
 def _encode_list(entries: Entries, schema: Schema, notes: Notes) -> Reading:
     names = entries.features.index
-    at = _locate_items(names, schema)
+    at = _locate_items(names, schema, notes)
     feature_of = np.full(len(names), -1)
     feature_of[at[at >= 0]] = np.flatnonzero(at >= 0)
     _doubt_items(entries, feature_of >= 0, schema, notes)
