@@ -224,6 +224,13 @@ def test_a_model_of_baskets_tells_them_from_other_tables(run):
         assert doubt in run("apply out new.csv --out new")[1]
 
 
+def test_a_table_without_names_is_not_silently_baskets_of_numbers(run):
+    Path("in.csv").write_text(baskets(X))
+    run("fit in.csv --out out --components 2 --baskets")
+    X.to_csv("new.csv", header=False, index=False)
+    assert "repeat the items 0 and 1" in run("apply out new.csv --out new")[1]
+
+
 def test_a_pangenome_under_a_model_from_python():
     Path("new.csv").write_text(ex.pangenome())
     table = read_binary("new.csv").X

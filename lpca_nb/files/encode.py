@@ -208,7 +208,7 @@ def _locate_items(names: pd.Index, schema: Schema, notes: Notes) -> Array:
         )
     return at
 
-# %% ../../nbs/support/files/encode.ipynb #94a876ed
+# %% ../../nbs/support/files/encode.ipynb #ffb9860e
 def _doubt_items(entries: Entries, is_known: Array, schema: Schema, notes: Notes) -> None:
     """Warn of what is odd among the names in a list. `is_known` marks those of features."""
     features = {key_of(name): name for name in schema.features} if not is_known.all() else {}
@@ -221,10 +221,16 @@ def _doubt_items(entries: Entries, is_known: Array, schema: Schema, notes: Notes
         return
 
     n_unknown = np.count_nonzero(~is_known[entries.j])
+    has_only_bits = set(entries.features.index) <= {"0", "1"} and len(schema.features) > 2
+    sign = ""
     if n_unknown >= max(10, len(entries.j) / 2):
+        sign = f"{n_unknown} of its {len(entries.j)} items are not the model's"
+    elif has_only_bits and len(entries.j) > 2 * len(entries.samples):
+        sign = "its lines repeat the items 0 and 1"
+    if sign:
         notes.doubt(
-            f"The file was read as baskets, but {n_unknown} of its {len(entries.j)} items are not "
-            "the model's. If it is another kind of table, say so, as with {} or {}.",
+            f"The file was read as baskets, but {sign}. If it is a wide table, give it a header; "
+            "if it is another kind, say so, as with {} or {}.",
             option("long"),
             option("transpose"),
         )
