@@ -45,6 +45,7 @@ def faults(name, damaged_files):
     """The damages after which the file loads, and then fails or answers differently."""
     sound, found = load_model(FIRST / f"{name}.npz"), []
     before = answers(sound)
+    old = read_new_rows(FIRST / "rows.csv", schema_of(sound)) if sound.recipe_ else None
     for damage, file in damaged_files:
         try:
             model = load_model(file)
@@ -54,7 +55,7 @@ def faults(name, damaged_files):
         try:
             np.testing.assert_equal(answers(model), before)
             if model.recipe_:
-                new, old = (read_new_rows(FIRST / "rows.csv", schema_of(m)) for m in (model, sound))
+                new = read_new_rows(FIRST / "rows.csv", schema_of(model))
                 np.testing.assert_equal(new.table_codes(), old.table_codes())
                 pd.testing.assert_frame_equal(new.samples, old.samples)
         except Exception as error:

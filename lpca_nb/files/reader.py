@@ -80,7 +80,7 @@ def read_table(path: Any, **arguments: Any) -> Reading:
         warnings.warn(UserWarning(doubt), stacklevel=3)
     return reading
 
-# %% ../../nbs/support/files/reader.ipynb #090af842
+# %% ../../nbs/support/files/reader.ipynb #a676cec7
 def _own_labels(names: pd.Index, labels: pd.Index) -> pd.Index:
     """The `labels` of a frame that have become these `names`, or else the names."""
     at = find_labels(names, labels.to_flat_index())
@@ -107,9 +107,8 @@ def _relabelled(reading: Reading, frame: pd.DataFrame) -> Reading:
     if is_plain and frame.columns.is_unique:
         samples = samples.set_axis(frame.index) if layout.id is None else samples
         for name in samples.columns.intersection(frame.columns):
-            if frame[name].dtype.kind in "bmM" or isinstance(
-                frame[name].dtype, pd.CategoricalDtype
-            ):
+            dtype = frame[name].dtype
+            if dtype.kind in "bmM" or isinstance(dtype, pd.CategoricalDtype):
                 samples[name] = frame[name].array  # Text would lose their type.
     features = reading.features.set_axis(_own_labels(reading.features.index, columns))
     schema = replace(reading.schema, coding=reading.schema.coding.set_axis(features.index))

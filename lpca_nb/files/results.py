@@ -142,7 +142,7 @@ def _report(reading: Reading) -> dict[str, str]:
     report["missing"] = _describe_missing(reading)
     return report
 
-# %% ../../nbs/support/files/results.ipynb #f0bef32e
+# %% ../../nbs/support/files/results.ipynb #50746a01
 _NUMBERS = {ZERO: 0, MISSING: np.nan, ONE: 1}
 _SMALL = 10**6  # Fewer cells than this are not worth a sparse frame.
 
@@ -167,7 +167,7 @@ def _as_numbers(reading: Reading) -> Any:
             np.copyto(values, np.nan, where=is_missing)
         return pd.DataFrame(values, rows, columns, copy=False)
 
-    X = sparse.csr_array(reading.codes)
+    X = reading.codes.copy()  # SciPy may sort the indices of either in place.
     numbers = np.array([0, *_NUMBERS.values()], float if reading.stays_sparse else np.float32)
     X.data = numbers[X.data]
     if reading.stays_sparse:
