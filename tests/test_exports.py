@@ -392,6 +392,7 @@ def test_a_column_of_counts_gets_a_hint(read):
     assert "--weights count" in for_shell(caught[0].message)
     assert read(text, annotations="count").samples["count"].tolist() == [30, 4, 7, 25]
     assert len(read(text + "1,1,3\n").X) == 5
+    assert len(read(text + "1,yes,3\n").X) == 5  # the same pattern, spelled otherwise
 
 
 def test_a_label_is_kept_as_written(read):

@@ -5,8 +5,7 @@
 # %% auto #0
 __all__ = ['Arguments', 'combined', 'advise']
 
-# %% ../../nbs/support/files/advice.ipynb #56b132cf
-from collections import Counter
+# %% ../../nbs/support/files/advice.ipynb #824a054e
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -16,19 +15,12 @@ from .encode import Reading
 from .options import Misfit
 from .rows import Rows
 from ..messages import fill, join, mention, option
-from ..schema.codes import KNOWN, Key, given_meanings
+from ..schema.codes import KNOWN, given_meanings
 from ..table import MISSING, ONE, ZERO
 
 Arguments = dict[str, Any]
 
-# %% ../../nbs/support/files/advice.ipynb #d59ee15f
-def _key_counts(rows: Rows) -> Counter[Key]:
-    counts = Counter[Key]()
-    for key, n in zip(rows.cells.keys, np.bincount(rows.cells.ids).tolist(), strict=False):
-        counts[key] += n
-    return counts
-
-
+# %% ../../nbs/support/files/advice.ipynb #833caac1
 def _loses_nothing(reading: Reading, changes: Arguments, content: Any) -> bool:
     """Whether a reading of the `content` of a file, with these `changes`, can be offered."""
     zeros, ones = reading.count(ZERO), reading.count(ONE)
@@ -37,7 +29,7 @@ def _loses_nothing(reading: Reading, changes: Arguments, content: Any) -> bool:
     if not isinstance(content, Rows):
         return True
 
-    counts, is_wide = _key_counts(content), reading.unlisted is None
+    counts, is_wide = content.cells.count(known={}), reading.unlisted is None
     if "coding" in changes:
         meanings = given_meanings(changes["coding"])
         n_marked = sum(counts[key] for key, code in meanings.items() if code == MISSING)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['example_coding', 'leading_text', 'check_columns']
 
-# %% ../../nbs/support/files/checks.ipynb #c3d545ec
+# %% ../../nbs/support/files/checks.ipynb #7ece9b50
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable
@@ -19,7 +19,8 @@ from .formats import Source
 from .grids import Grid
 from .options import Misfit, Notes, Options
 from ..messages import fill, listing, mention, option, refusal, show, wording
-from ..schema.codes import Cells, Key, Meanings
+from ..schema.codes import Cells, Key, Meanings, coding_frame
+from ..schema.record import Schema, encode_cells
 from ..table import MISSING, ONE, ZERO
 
 # %% ../../nbs/support/files/checks.ipynb #2b26f7d1
@@ -316,18 +317,26 @@ def _warn_of_blanks(columns: Columns, notes: Notes) -> None:
             option(coding={columns.grid.columns[chosen[0]]: codes}),
         )
 
-# %% ../../nbs/support/files/checks.ipynb #f4d2ce78
+# %% ../../nbs/support/files/checks.ipynb #d4b88ab2
 _COUNT = re.compile(r"(?i)(.*[\W_])?(counts?|freq(s|uency|uencies)?)|n|obs(erved)?|weights?|wt")
 
 
-def _hint_at_weights(columns: Columns, notes: Notes) -> None:
+def _rows_all_differ(columns: Columns, options: Options) -> bool:
+    """Whether no two rows have the same codes, however these are spelled."""
+    grid, used = columns.grid, np.flatnonzero(columns.features)
+    coding = coding_frame(grid.columns, columns.zero, columns.one, columns.guessed)
+    schema = Schema(coding, given=options.coding).select(used)
+    patterns = encode_cells(grid.cells.part(grid.cells.ids[:, used]), schema)
+    return len({row.tobytes() for row in patterns}) == len(patterns)
+
+
+def _hint_at_weights(columns: Columns, options: Options, notes: Notes) -> None:
     for j in columns.faults:
         name, keys = columns.grid.columns[j], columns.open[j]
         if not _COUNT.fullmatch(name):
             continue
         are_counts = all(isinstance(key, float) and key >= 0 and key % 1 == 0 for key in keys)
-        patterns = columns.grid.cells.ids[:, columns.features]
-        if are_counts and len({row.tobytes() for row in patterns}) == len(patterns):
+        if are_counts and _rows_all_differ(columns, options):
             python = f"sample_weight=data.samples[{name!r}] to BayesianLogisticPCA's fit"
             notes.doubt(
                 f"No two rows are alike, and {show(name)} looks like how often each was seen. "
@@ -337,7 +346,7 @@ def _hint_at_weights(columns: Columns, notes: Notes) -> None:
                 wording("weight_type='sampling'", "--sampling-weights"),
             )
 
-# %% ../../nbs/support/files/checks.ipynb #0df63bac
+# %% ../../nbs/support/files/checks.ipynb #3fba32c4
 def check_columns(columns: Columns, source: Source, options: Options, notes: Notes) -> None:
     """Refuse a table that is not binary, and set aside with a warning what else looks like data."""
     _refuse_tags(columns)
@@ -353,4 +362,4 @@ def check_columns(columns: Columns, source: Source, options: Options, notes: Not
     _warn_of_scales(columns, [j for j in left if not columns.aside[j]], notes)
     if options.given.get("") != MISSING:
         _warn_of_blanks(columns, notes)
-    _hint_at_weights(columns, notes)
+    _hint_at_weights(columns, options, notes)

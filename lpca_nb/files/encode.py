@@ -65,7 +65,7 @@ class Reading:
         codes[listed.row, listed.col] = listed.data - 1
         return codes
 
-# %% ../../nbs/support/files/encode.ipynb #71defd5d
+# %% ../../nbs/support/files/encode.ipynb #45424a2c
 def _locate(columns: pd.Index, has_names: bool, schema: Schema) -> Array:
     """Where each feature stands among the `columns` of a wide file or a matrix, or -1."""
     layout, J = schema.layout or Layout(), len(schema.features)
@@ -75,11 +75,11 @@ def _locate(columns: pd.Index, has_names: bool, schema: Schema) -> Array:
     elif has_names:
         # All the first file's columns come first. A matrix has them numbered from 0, while the
         # command numbers its features from 1.
-        whole = (
-            match_columns(columns, pd.Index(layout.heads), named=False) if layout.heads else None
-        )
+        if layout.heads:
+            whole = match_columns(columns, pd.Index(layout.heads), named=False)
+            if whole is not None:
+                return whole[layout.used]
         at = match_columns(columns, schema.features, schema.named)
-        at = at if whole is None else whole[layout.used]
     if at is not None:
         return at
 
@@ -110,14 +110,16 @@ def _report_others(unknown: pd.Index, at: Array, notes: Notes) -> None:
     if (at < 0).any():
         notes.report["not in file"] = f"{np.sum(at < 0)} of the model's {len(at)} features"
 
-# %% ../../nbs/support/files/encode.ipynb #6e5fbcc9
+# %% ../../nbs/support/files/encode.ipynb #298359be
 def _unknown_value(value: Any, place: str, schema: Schema, j: int, hint: str = "") -> ValueError:
-    is_a_bit = key_of(value) in (0, 1) and not {0, 1} & set(map(key_of, schema.coding.iloc[j, :2]))
-    pair = [show(code) for code in schema.coding.iloc[j][["zero", "one"]] if code is not None]
+    codes = schema.codes_of(j)
+    # A 0 or a 1 where other codes are expected is a recoded table, and no missing cell.
+    is_recoded = key_of(value) in (0, 1) and not any(key_of(code) in (0, 1) for code in codes)
+    pair = list(map(show, codes))
     return refusal(
         f"Unknown value {show(value)} at {place}: {show(schema.features[j])} was fitted on "
         f"{' and '.join(pair) or 'no value'}. Correct it, or give it a code, as in {{}}.{{}}",
-        option(coding={0: 0, 1: 1} if is_a_bit else {value: None}),
+        option(coding={0: 0, 1: 1} if is_recoded else {value: None}),
         hint,
     )
 

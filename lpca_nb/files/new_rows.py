@@ -5,8 +5,7 @@
 # %% auto #0
 __all__ = ['read_new_rows', 'covariates_in']
 
-# %% ../../nbs/support/files/new_rows.ipynb #43876615
-import warnings
+# %% ../../nbs/support/files/new_rows.ipynb #f6fcf927
 from copy import deepcopy
 from dataclasses import replace
 from typing import Any
@@ -18,7 +17,7 @@ from .encode import Reading, encode_file
 from .formats import Source, load
 from .layouts import arrange, settle
 from .options import Misfit, Options, check_options, positions
-from .results import check_table_size
+from .results import accept
 from .rows import Rows
 from ..messages import fill, listing, option, refusal, show
 from ..schema.codes import own_meanings
@@ -35,7 +34,7 @@ def _kind(layout: Layout, overrides: dict[str, Any]) -> dict[str, Any]:
     kind = {"long": layout.long or None, "baskets": layout.baskets, "transpose": layout.transpose}
     return kind | {"sep": layout.sep} | overrides
 
-# %% ../../nbs/support/files/new_rows.ipynb #2581246a
+# %% ../../nbs/support/files/new_rows.ipynb #bac8d943
 def _may_be_wide(rows: Any, schema: Schema) -> bool:
     """Whether one of the first lines has the names of most of the features."""
     if not isinstance(rows, Rows):
@@ -52,6 +51,7 @@ def _is_a_table(rows: Any) -> bool:
     lines = [cells for i in range(max(1, len(rows) - 100), len(rows)) if any(cells := rows[i])]
     if len({len(cells) for cells in lines}) != 1:
         return False
+    # A basket of n different items has nothing beyond its first n cells.
     sizes = [len(set(cells) - {""}) for cells in lines]
     return any(any(cells[size:]) for cells, size in zip(lines, sizes, strict=True))
 
@@ -176,7 +176,7 @@ def _read_as_wide(source: Source, schema: Schema, options: Options) -> Reading |
             raise
         return None
 
-# %% ../../nbs/support/files/new_rows.ipynb #2cd19421
+# %% ../../nbs/support/files/new_rows.ipynb #91e4d054
 def read_new_rows(path: Any, schema: Schema, **overrides: Any) -> Reading:
     """The table in a file, with the features and the codes of a model's `schema`.
 
@@ -191,11 +191,7 @@ def read_new_rows(path: Any, schema: Schema, **overrides: Any) -> Reading:
     is_unsaid = not overrides.keys() & {"long", "baskets", "transpose"}
     if is_unsaid and (layout.long or layout.baskets or layout.transpose):
         reading = _read_as_wide(source, schema, options)
-    reading = reading or _read(source, schema, options)
-    check_table_size(reading)
-    for doubt in reading.notes.doubts:
-        warnings.warn(UserWarning(doubt), stacklevel=2)
-    return reading
+    return accept(reading or _read(source, schema, options))
 
 # %% ../../nbs/support/files/new_rows.ipynb #e317f9b4
 def covariates_in(samples: pd.DataFrame, schema: Schema) -> pd.DataFrame:

@@ -5,9 +5,8 @@
 # %% auto #0
 __all__ = ['read_table', 'read_binary']
 
-# %% ../../nbs/support/files/reader.ipynb #ca35bf7f
+# %% ../../nbs/support/files/reader.ipynb #e4a5b20c
 import os
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import replace
@@ -23,14 +22,14 @@ from .guess import guess_schema
 from .layouts import arrange, settle
 from .lookalikes import looks_like_baskets
 from .options import Misfit, Options, check_options
-from .results import FileDataset, as_dataset, check_table_size, drop_rare
+from .results import FileDataset, accept, as_dataset, drop_rare
 from .rows import Rows
 from ..messages import fill, mention
 from ..schema.codes import key_of
 from ..schema.names import find_labels, spelled
 from ..schema.record import Layout
 
-# %% ../../nbs/support/files/reader.ipynb #6139de96
+# %% ../../nbs/support/files/reader.ipynb #165a5dd0
 def _refuse_baskets(source: Source, options: Options) -> None:
     if options.long or options.baskets or options.filled or options.coding or options.header:
         return  # The user has said what it is.
@@ -42,10 +41,14 @@ def _refuse_baskets(source: Source, options: Options) -> None:
 def _read(source: Source, options: Options) -> Reading:
     notes = deepcopy(source.notes)  # The same source may be read again.
     options = settle(source, options, notes)
-    for name, order in source.orders.items():  # An ordered column has its codes, unless overruled.
-        is_overruled = name in options.coding or options.given.keys() & map(key_of, order)
-        if not (is_overruled or options.baskets or options.transpose):
-            options = replace(options, coding={**options.coding, name: order})
+    if not (options.baskets or options.transpose):
+        # An ordered column has its own codes, unless the user has given its levels others.
+        orders = {
+            name: order
+            for name, order in source.orders.items()
+            if options.given.keys().isdisjoint(map(key_of, order))
+        }
+        options = replace(options, coding={**orders, **options.coding})
     _refuse_baskets(source, options)
 
     cells = arrange(source, options, notes)
@@ -58,7 +61,7 @@ def _read(source: Source, options: Options) -> Reading:
     reading = replace(reading, schema=replace(schema, layout=layout))
     return drop_rare(reading, options.min_count) if options.min_count else reading
 
-# %% ../../nbs/support/files/reader.ipynb #04e503ed
+# %% ../../nbs/support/files/reader.ipynb #df3049c4
 def read_table(path: Any, **arguments: Any) -> Reading:
     """The codes of a file or a frame, by the `arguments` of `read_binary`, or else advice."""
     options = check_options(**arguments)
@@ -75,10 +78,7 @@ def read_table(path: Any, **arguments: Any) -> Reading:
         reading = _read(source, options)
     except Misfit as misfit:
         raise advise(misfit, read_with, source.content) from None
-    check_table_size(reading)
-    for doubt in reading.notes.doubts:
-        warnings.warn(UserWarning(doubt), stacklevel=3)
-    return reading
+    return accept(reading)
 
 # %% ../../nbs/support/files/reader.ipynb #a676cec7
 def _own_labels(names: pd.Index, labels: pd.Index) -> pd.Index:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Checked', 'check_table', 'encode_rows', 'check_new_rows']
 
-# %% ../../nbs/support/schema/frames.ipynb #5e2a2f1a
+# %% ../../nbs/support/schema/frames.ipynb #bdf3ee21
 import warnings
 from dataclasses import dataclass
 from typing import Any
@@ -15,7 +15,7 @@ import pandas as pd
 from scipy import sparse
 
 from ..messages import printable, show
-from .codes import KNOWN, as_cells, coding_frame, key_of, learn_coding
+from .codes import KNOWN, Cells, as_cells, coding_frame, key_of, learn_coding
 from lpca_nb.schema.containers import (
     Loaded,
     NamedSparse,  # noqa: F401 (pickled data sets look for it here)
@@ -48,7 +48,7 @@ class Checked:
     def shape(self) -> tuple[int, int]:
         return self.table.shape
 
-# %% ../../nbs/support/schema/frames.ipynb #d2cd3023
+# %% ../../nbs/support/schema/frames.ipynb #0af7a5af
 def _not_binary(value: Any, row: Any, column: Any) -> ValueError:
     key = key_of(value)
     restore = " A comparison turns NaN into False, so put missing cells back afterwards."
@@ -70,8 +70,7 @@ def _not_binary(value: Any, row: Any, column: Any) -> ValueError:
 
 def _no_code(value: Any, row: Any, schema: Schema, j: int) -> ValueError:
     """The error for a value that feature j does not accept."""
-    column = schema.features[j]
-    pair = [code for code in schema.coding.iloc[j][["zero", "one"]] if code is not None]
+    column, pair = schema.features[j], schema.codes_of(j)
     if all(key_of(code) in KNOWN for code in pair) and key_of(value) not in KNOWN:
         return _not_binary(value, row, column)
     return ValueError(
@@ -79,21 +78,18 @@ def _no_code(value: Any, row: Any, schema: Schema, j: int) -> ValueError:
         f"were {' and '.join(map(show, pair))}. Use the same codes, or NaN for a missing cell."
     )
 
-# %% ../../nbs/support/schema/frames.ipynb #b796d11d
+# %% ../../nbs/support/schema/frames.ipynb #b91c6761
 def _plain_features(schema: Schema) -> Array:
     """Whether 0, 1 and NaN mean themselves in each feature."""
     plain = np.zeros(len(schema.features), dtype=bool)
     for rule in rules(schema):
-        plain[rule.features] = [rule.meanings.get(key) for key in (0, 1, "")] == [
-            ZERO,
-            ONE,
-            MISSING,
-        ]
+        codes = [rule.meanings.get(key) for key in (0, 1, "")]
+        plain[rule.features] = codes == [ZERO, ONE, MISSING]
     return plain
 
 
-def _encode_dense(loaded: Loaded, schema: Schema, bits: Array) -> Array:
-    """The codes of a table whose columns are the schema's features. They overwrite its `bits`."""
+def _encode_dense(loaded: Loaded, schema: Schema) -> Array:
+    bits = loaded.bits()
     rest = np.flatnonzero(~_plain_features(schema) | (bits.min(axis=0) == UNKNOWN))
     if len(rest):
         cells = loaded.take(rest).cells()
@@ -111,7 +107,7 @@ def _encode(loaded: Loaded, schema: Schema) -> Any:
     if sparse.issparse(X) and any(rule.meanings.get(0) != ZERO for rule in rules(schema)):
         loaded = loaded._replace(values=X.toarray())
     if not sparse.issparse(loaded.values):
-        return _encode_dense(loaded, schema, loaded.bits())
+        return _encode_dense(loaded, schema)
 
     codes = encode(X.data)
     rest = np.flatnonzero((codes == UNKNOWN) | ~_plain_features(schema)[X.indices])
@@ -122,9 +118,9 @@ def _encode(loaded: Loaded, schema: Schema) -> Any:
         raise _no_code(X.data[k], loaded.rows[X.tocoo().row[k]], schema, X.indices[k])
     return sparse.csr_array((codes, X.indices, X.indptr), shape=X.shape)
 
-# %% ../../nbs/support/schema/frames.ipynb #ecf161c7
-def _guess_coding(loaded: Loaded) -> pd.DataFrame:
-    """The coding of a dense table, or an error if a column is not binary."""
+# %% ../../nbs/support/schema/frames.ipynb #691dabdd
+def _guess_coding(loaded: Loaded) -> tuple[Cells, pd.DataFrame]:
+    """The cells of a dense table and its coding, or an error if a column is not binary."""
     orders = {}
     if isinstance(loaded.values, pd.DataFrame):
         for j, (_, column) in enumerate(loaded.values.items()):
@@ -141,9 +137,9 @@ def _guess_coding(loaded: Loaded) -> pd.DataFrame:
         if len(fault.counts) > 1 or not isinstance(key_of(value), str):
             raise _not_binary(value, loaded.rows[fault.row], loaded.columns[j])
         coding.iloc[j] = [value, None, True]
-    return coding
+    return cells, coding
 
-# %% ../../nbs/support/schema/frames.ipynb #759b1cc7
+# %% ../../nbs/support/schema/frames.ipynb #d9246fc4
 def check_table(X: Any) -> Checked:
     """Check that X is a binary table, learn the coding of its columns, and pack it."""
     if isinstance(X, Checked):  # as the command passes the table of a file
@@ -160,10 +156,11 @@ def check_table(X: Any) -> Checked:
     rest = np.flatnonzero(lowest == UNKNOWN)
     if len(rest):
         _guess_coding(loaded.take(rest[:1]))  # Refuses a large table of measurements at once.
-        for k, (_, column) in enumerate(_guess_coding(loaded.take(rest)).items()):
+        cells, guessed = _guess_coding(loaded.take(rest))
+        bits[:, rest] = encode_cells(cells, Schema(guessed))
+        for k, (_, column) in enumerate(guessed.items()):
             coding.iloc[rest, k] = column.to_numpy()
-    schema = Schema(coding, loaded.named)
-    return Checked.of(_encode_dense(loaded, schema, bits), loaded.rows, schema)
+    return Checked.of(bits, loaded.rows, Schema(coding, loaded.named))
 
 # %% ../../nbs/support/schema/frames.ipynb #ce9286f2
 def _listed(title: str, names: pd.Index) -> str:

@@ -60,7 +60,7 @@ class Layout:
     first: str = "items"  # what a line starts with: "items", "names" or "counts"
     inner: str = ""  # the separator of items that share one cell
 
-# %% ../../nbs/support/schema/record.ipynb #ba4ce478
+# %% ../../nbs/support/schema/record.ipynb #cf676222
 @dataclass(frozen=True, eq=False)
 class Schema:
     """What a table means."""
@@ -75,6 +75,10 @@ class Schema:
     @property
     def features(self) -> pd.Index:
         return self.coding.index
+
+    def codes_of(self, j: int) -> list[Any]:
+        """The zero and the one of feature j, as far as the table showed them."""
+        return [code for code in self.coding.iloc[j][["zero", "one"]] if code is not None]
 
     def select(self, keep: Array) -> "Schema":
         """The schema of the features at these positions."""

@@ -111,7 +111,8 @@ def fingerprint(output: NotebookNode) -> str:
     """
     package = Path(lpca_nb.__file__).parent
     widgets = package / "teaching/widgets.py"
-    imported = re.findall(r"^from \.\.([\w.]+) import", widgets.read_text(encoding="utf-8"), re.M)
+    own_import = r"^from (?:\.\.|lpca_nb\.)([\w.]+) import"  # nbdev leaves a long one absolute
+    imported = re.findall(own_import, widgets.read_text(encoding="utf-8"), re.M)
     files = [Path(__file__), widgets]
     files += [package / f"{name.replace('.', '/')}.py" for name in imported]
     content = b"".join(file.read_bytes() for file in files)
