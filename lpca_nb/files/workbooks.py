@@ -154,7 +154,8 @@ def _load(archive: ZipFile, members: dict[str, str], name: str) -> _Sheet:
             copy.writestr(member, archive.read(member))
         # Calamine stops at an error that it does not know.
         copy.writestr(members[name], xml.replace(b' t="e"', b' t="str"'))
-    cells = CalamineWorkbook.from_filelike(io.BytesIO(file.getvalue())).get_sheet_by_name(name)
+    workbook = CalamineWorkbook.from_filelike(io.BytesIO(file.getvalue()))
+    cells = workbook.get_sheet_by_name(name, load_merged_cells=True)
     table = cells.to_python(skip_empty_area=False)
     for cell in found:
         if cell.kind == "e" and cell.result:
