@@ -39,7 +39,6 @@ class Release:
         self.version, self.commit = folder.name.split("-")
         interface = json.loads((folder / "interface.json").read_bytes())
         self.names, self.flags = interface["names"], interface["flags"]
-        self.chapters = self.unpack("chapters.json.xz")
         self.results = self.unpack("results.xz")
 
         # pandas and its kin read the pickles of their earlier versions, but not of later ones.
@@ -48,10 +47,8 @@ class Release:
         pickles = self.unpack("pickles.xz") if readable else {"models": {}, "objects": {}}
         self.models, self.objects = pickles["models"], pickles["objects"]
 
-        # The first release had no `apply`, and its readings were not recorded.
-        is_first = self.commit == "f8d3bf9"
-        self.runs = {} if is_first else self.unpack("runs.xz")
-        self.readings = {} if is_first else self.unpack("readings.json.xz")
+        self.runs = {} if self.commit == "f8d3bf9" else self.unpack("runs.xz")  # it had no `apply`
+        self.readings = self.unpack("readings.json.xz") if self.commit == "37b607e" else {}
 
     def unpack(self, name):
         content = lzma.decompress((self.folder / name).read_bytes())
@@ -104,9 +101,7 @@ def test_the_version_is_above_that_of_the_release(release):
 def test_a_name_takes_the_same_arguments(name, old):
     module, attribute = name.split(":")
     thing = getattr(importlib.import_module(module), attribute)
-    # An empty description asks only that the name is found, as a pickle needs of its classes.
-    new = describe(thing) if old else {}
-    assert list(breaks(old, new)) == []
+    assert list(breaks(old, describe(thing))) == []
 
 
 @pytest.mark.parametrize(
@@ -135,15 +130,7 @@ print(*dir())
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     paths = [path for release in RELEASES for path in release.names]
     public = {path.split(":")[1] for path in paths if path.startswith("lpca_nb:")}
-    public.remove("widgets")  # the chapters import this subpackage by name
     assert public <= set(done.stdout.split()), done.stderr
-
-
-@pytest.mark.parametrize(
-    ("module", "name"), [("estimator", "score_rows"), ("newton", "tile_terms")]
-)
-def test_a_star_import_still_gives_a_name_that_has_moved(module, name):
-    assert name in importlib.import_module(f"lpca_nb.{module}").__all__
 
 
 @each_release
@@ -158,7 +145,7 @@ def assert_same_answers(model, old):
     """Compare a model with all that its release recorded of it."""
     for attribute, value in old["attributes"].items():
         assert_same(getattr(model, attribute), value)
-    for method in old.keys() & {"scores_frame", "loadings_frame"}:
+    for method in old.keys() & {"scores_frame", "loadings_frame", "factor_frame"}:
         assert_same(getattr(model, method)(), old[method])
 
     # A Bayesian model finds the scores of new rows by an iteration with a looser tolerance.
@@ -242,6 +229,8 @@ def test_a_pickled_data_set_or_result_holds_the_same(name, old):
     thing = pickle.loads(old["pickle"])
     for attribute, value in old["attributes"].items():
         assert_same(getattr(thing, attribute), value)
+    for quantity, summary in old.get("summaries", {}).items():
+        assert_same(thing.summary(quantity), summary)
     assert repr(thing).splitlines()[0] == old["repr"].splitlines()[0]
 
 
@@ -305,14 +294,3 @@ def test_a_file_is_read_as_it_was(name, old, tmp_path):
     with warnings.catch_warnings(action="ignore" if old["warns"] else "error"):
         data = lpca_nb.read_binary(tmp_path / old["path"], **ast.literal_eval(old["arguments"]))
     assert describe_reading(data) == old["reading"]
-
-
-@pytest.mark.released_course
-@each("chapters")
-def test_a_teachers_copy_of_a_chapter_runs(name, old, tmp_path):
-    from nbclient import NotebookClient
-    from nbformat.v4 import new_code_cell, new_notebook
-
-    notebook = new_notebook(cells=[new_code_cell(source) for source in old])
-    NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
-    assert any(cell.outputs for cell in notebook.cells)

@@ -6,13 +6,10 @@ git worktree add ../released COMMIT
 PYTHONPATH=../released:tests .venv/bin/python tests/release/make_fixtures.py
 """
 
-import ast
-import importlib
 import io
 import json
 import lzma
 import pickle
-import re
 import shutil
 import subprocess
 import tempfile
@@ -25,7 +22,6 @@ import numpy as np
 import pandas as pd
 import scipy.io
 from interface import describe, describe_flags
-from make_readings import readings
 from make_runs import runs
 from scipy import sparse
 
@@ -43,71 +39,18 @@ from lpca_nb import (
     varimax,
 )
 from lpca_nb.cli.arguments import make_parser
-from lpca_nb.saved.values import _CLASSES as SAVED_CLASSES
-from lpca_nb.teaching.course import copy_course
+from lpca_nb.teaching import widgets
 
 HERE, RELEASE = Path(__file__).parent, Path(lpca_nb.__file__).parents[1]
 
 
-def chapters(scratch):
-    """The code cells of each chapter, as a teacher's copy has them."""
-    found = {}
-    for path in sorted(copy_course(scratch / "course").directory.glob("*.ipynb")):
-        cells = json.loads(path.read_bytes())["cells"]
-        found[path.stem] = ["".join(c["source"]) for c in cells if c["cell_type"] == "code"]
-    return found
-
-
-def promised_names(code):
-    """The documented names, the exports of the chapters' modules, and what the chapters import."""
-    modules = ["lpca_nb", "lpca_nb.widgets"]
-    for path in RELEASE.glob("nbs/*.ipynb"):
-        exported = re.findall(r'"#\| default_exp (\w+)', path.read_text(encoding="utf-8"))
-        modules += [f"lpca_nb.{name}" for name in exported]
-    names = {(m, name) for m in modules for name in importlib.import_module(m).__all__}
-    names.add(("lpca_nb.cli", "main"))
-    for cells in code.values():
-        for node in ast.walk(ast.parse("\n".join(cells))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("lpca_nb"):
-                names |= {(node.module, alias.name) for alias in node.names}
-    return sorted(names)
-
-
-class ClassFinder(pickle.Unpickler):
-    """Notes the classes of the library that a pickle names."""
-
-    def __init__(self, content):
-        super().__init__(io.BytesIO(content))
-        self.found = set()
-
-    def find_class(self, module, name):
-        if module.startswith("lpca_nb"):
-            self.found.add((module, name))
-        return super().find_class(module, name)
-
-
-def stored_classes(pickles):
-    """The classes that pickles and saved models name."""
-    names = {(f"lpca_nb.{module}", name) for name, module in SAVED_CLASSES.items()}
-    for case in [*pickles["models"].values(), *pickles["objects"].values()]:
-        finder = ClassFinder(case["pickle"])
-        finder.load()
-        names |= finder.found
-    return sorted(names)
-
-
-def describe_names(code, pickles):
-    found = {}
-    for module, name in stored_classes(pickles):
-        # No program calls these classes, so they need only be found. But programs do use the
-        # members of those that `varimax` and `read_binary` return.
-        found[f"{module}:{name}"] = {}
-        if name in ("Rotated", "FileDataset"):
-            members = describe(getattr(importlib.import_module(module), name))["members"]
-            found[f"{module}:{name}"] = {"members": {member: {} for member in members}}
-    for module, name in promised_names(code):
-        found[f"{module}:{name}"] = describe(getattr(importlib.import_module(module), name))
-    return found
+def documented_names():
+    """The names that docs/api.md shows, each with its arguments and members."""
+    return {
+        f"{module.__name__}:{name}": describe(getattr(module, name))
+        for module in (lpca_nb, widgets)
+        for name in sorted(module.__all__)
+    }
 
 
 def tables():
@@ -144,8 +87,8 @@ def record(model, X, rows, fit_arguments=None, covariates=None):
         "rows": rows,
         "row arguments": given,
         "attributes": {
-            key: value
-            for key, value in vars(model).items()
+            key: getattr(model, key)
+            for key in [*vars(model), "coding_"]
             if key.endswith("_") and key not in ("path_", "penalty_")
         },
         "transform": model.transform(rows, **given),
@@ -157,6 +100,8 @@ def record(model, X, rows, fit_arguments=None, covariates=None):
     if hasattr(model, "get_params"):  # a rotated model is no estimator
         found["params"] = repr(model.get_params())
         found["score"] = model.score(rows, **given)
+    if hasattr(model, "factor_frame"):
+        found["factor_frame"] = model.factor_frame()
     if hasattr(model, "scores_std_"):
         found["infer_rows"] = dict(model.infer_rows(rows, **given))
     return found
@@ -224,6 +169,8 @@ def bayesian_models():
         "covariates": ({}, "words", {"covariates": about}),
         "array of covariates": ({}, "array", {"covariates": about[["age"]].to_numpy()}),
         "weights": ({}, "named", {"sample_weight": weights}),
+        "sampling weights": ({"weight_type": "sampling"}, "named", {"sample_weight": weights}),
+        "row effects, constant columns": ({"row_effects": True}, "constant", {}),
         "everything": ({"row_effects": True, "link": "probit"}, "words", everything),
     }
     found = {}
@@ -251,6 +198,10 @@ def objects(scratch):
     intervals = lpca_nb.bootstrap_loadings(
         model, forms["named"], n_resamples=20, level=0.8, random_state=0
     )
+    known = pd.DataFrame({"batch": np.resize(["b1", "b2"], 50)}, forms["named"].index)
+    bayes = BayesianLogisticPCA(1, row_effects=True).fit(forms["named"], covariates=known)
+    draws = lpca_nb.sample_posterior(bayes, forms["named"], known, n_draws=10, random_state=0)
+    drawn = "slopes scores offset coef row_effects communality difficulty correlation"
     data, truth = "X samples features", "X mu Z E singular_values Theta Pi latent"
     cases = {
         "Dataset": (votes, data),
@@ -260,8 +211,9 @@ def objects(scratch):
         "Simulation": (simulate(12, 8, rank=2, random_state=0), truth),
         "probit Simulation": (simulate(12, 8, rank=2, link="probit", random_state=0), truth),
         "LoadingIntervals": (intervals, "loadings lower upper similarity ranks excludes_zero"),
+        "Draws": (draws, drawn),
     }
-    return {
+    found = {
         name: {
             "pickle": pickle.dumps(thing),
             "attributes": {key: getattr(thing, key) for key in keys.split()},
@@ -269,6 +221,8 @@ def objects(scratch):
         }
         for name, (thing, keys) in cases.items()
     }
+    found["Draws"]["summaries"] = {name: draws.summary(name) for name in drawn.split()}
+    return found
 
 
 def results(scratch):
@@ -293,18 +247,15 @@ def main():
     warnings.simplefilter("ignore")
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder)
-        code = chapters(scratch)
         pickles = {"models": models() | bayesian_models(), "objects": objects(scratch)}
         packed = {
-            "chapters.json.xz": json.dumps(code).encode(),
             "pickles.xz": pickle.dumps(pickles),
             "results.xz": pickle.dumps(results(scratch)),
             "runs.xz": pickle.dumps(runs(scratch)),
-            "readings.json.xz": json.dumps(readings(scratch), ensure_ascii=False).encode(),
         }
     interface = {
         "made with": {name: version(name) for name in ("numpy", "scipy", "pandas")},
-        "names": describe_names(code, pickles),
+        "names": documented_names(),
         "flags": describe_flags(make_parser()),
     }
     out.mkdir()

@@ -59,6 +59,21 @@ def baskets(table):
     return "\n".join(lines) + "\n"
 
 
+def packed(table):
+    ticked = [", ".join(table.columns[row == 1]) for _, row in table.iterrows()]
+    return pd.DataFrame({"gear": ticked}, table.index).to_csv()
+
+
+def exam(table):
+    key = pd.DataFrame("A", ["KEY"], table.columns)
+    return pd.concat([key, table.map({0: "B", 1: "A"}.get)]).rename_axis("id").to_csv()
+
+
+def attempts(table):
+    """Each cell twice, and the second time with the other value."""
+    return triples(table) + triples(1 - table).partition("\n")[2]
+
+
 CODES = "--coding q0 right left --missing unsure --annotation times"
 RUNS = {
     "selected": (words, CODES),
@@ -72,6 +87,10 @@ RUNS = {
     "triples": (triples, "--long id item value --method bayes"),
     "pairs": (pairs, "--long id item --components 2"),
     "baskets": (baskets, "--baskets --row-names --components 2"),
+    "split": (packed, "--split gear --components 2"),
+    "exam": (exam, "--key KEY --method bayes"),
+    "attempts": (attempts, "--long id item value --repeats first --components 2"),
+    "survey": (numbers, "--feature 'q*' --sampling-weights times"),
 }
 
 
