@@ -1,6 +1,7 @@
 """Hand the metadata in settings.ini to setuptools, and put the course into the wheel."""
 
 import shutil
+import sys
 from configparser import ConfigParser
 from pathlib import Path
 
@@ -17,12 +18,19 @@ class BuildWithCourse(build_py):
             return
         package = Path(self.build_lib, "lpca_nb")
         shutil.rmtree(package / "_course", ignore_errors=True)
-        for folder in ("nbs", "docs"):
+        for folder in ("nbs", "docs", "handout"):
             ignore = shutil.ignore_patterns("_*", ".*", "*.py")
             shutil.copytree(folder, package / "_course" / folder, ignore=ignore)
-        ignore = shutil.ignore_patterns("_*", ".*")
-        shutil.copytree("handout", package / "_course" / "handout", ignore=ignore)
-        shutil.copy("LICENSE", package / "_course")
+        for name in ("LICENSE", "CHANGELOG.md"):
+            shutil.copy(name, package / "_course")
+
+        # Students get the wheel, so it must not give away the graded work.
+        sys.path.insert(0, str(Path(__file__).parent))
+        from lpca_nb.teaching.course import without_solutions
+
+        for notebook in (package / "_course" / "handout").rglob("*.ipynb"):
+            notebook.write_bytes(without_solutions(notebook.read_bytes()))
+
         # nbdev-export writes this index of links to a hosted site, and there is no such site.
         (package / "_modidx.py").unlink(missing_ok=True)
 

@@ -9,6 +9,7 @@ __all__ = ['BayesianLogisticPCA']
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -16,15 +17,17 @@ import pandas as pd
 from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
-from .base import Base, new_rows, row_counts, with_shared_attributes
+from .base import Base, check_linked, new_rows, row_counts, with_shared_attributes
 from .engine.cores import progress_bar
 from .factors import communality, correlation, difficulty, factor_spread
 from .links import get_link
 from .schema.covariates import Design, check_weights, learn_design
-from .schema.frames import Checked
+from .schema.frames import Checked, check_lone_words
+from .scoring import mean_log_likelihood
 from .table import Array, check_dense_size
-from .variational.rows import infer, mean_probability
+from .variational.rows import Features, infer, mean_probability, row_losses
 from .variational.solution import Solution, solve
+from .variational.solver import cautious_weights
 
 # %% ../nbs/support/bayes.ipynb #d1d0d919
 class _WithFactors(Base):
@@ -45,7 +48,7 @@ class _WithFactors(Base):
         >>> print(factors.loc[["crime", "handicapped-infants"]].round(1))
                              PC1  offset  communality  difficulty
         vote
-        crime                4.0     1.2          0.8        -0.3
+        crime                4.0     1.1          0.8        -0.3
         handicapped-infants -1.3    -0.3          0.3        -0.2
         """
         slopes = self._slopes()
@@ -71,9 +74,12 @@ class _WithFactors(Base):
 class _Inferring(_WithFactors):
     """A model that finds the posterior of new rows."""
 
-    def _infer(self, new: Checked, X: Any, covariates: Any) -> tuple[Array, Array, Array]:
-        """The means and variances of the unknowns of the `new` rows of `X`, and their bounds."""
-        known = self._design.known(self._design.terms(covariates, X, new.sample_names))
+    def _known(self, new: Checked, X: Any, covariates: Any) -> Array:
+        return self._design.known(self._design.terms(covariates, X, new.sample_names))
+
+    def _infer(self, new: Checked, X: Any, covariates: Any) -> tuple[Array, Array]:
+        """The means and variances of the unknowns of the `new` rows of `X`."""
+        known = self._known(new, X, covariates)
         return infer(self._features, get_link(self.link_), new.table, known)
 
     def _report(self, P: Array, P_var: Array) -> Bunch:
@@ -82,7 +88,7 @@ class _Inferring(_WithFactors):
 
     def infer_rows(self, X: Any, covariates: Any = None) -> Bunch:
         """The scores, scores_std and row_effects of the rows of `X`, given their `covariates`."""
-        P, P_var, _ = self._infer(new_rows(self, X), X, covariates)
+        P, P_var = self._infer(new_rows(self, X), X, covariates)
         return self._report(P, P_var)
 
     def transform(self, X: Any, covariates: Any = None) -> Array:
@@ -104,32 +110,38 @@ class _Averaging(_Inferring):
             Theta += terms @ self.coef_.T
         return get_link(self.link_).probability(Theta)
 
+    def _predictors(self) -> Features:
+        # A column that was set aside has no loadings, but a row's effect holds there too.
+        effect = np.outer(self._features.is_aside, self._axes.to_row_effect)
+        return replace(self._features, mean=self._features.mean + effect)
+
     def predict_proba(self, X: Any, covariates: Any = None) -> Array:
         """The posterior mean probability of a 1 in every cell of `X`, given the `covariates`."""
         new = new_rows(self, X)
         check_dense_size(new.table, "predict_proba", "Give it a few rows at a time.")
-        P, P_var, _ = self._infer(new, X, covariates)
-        # A column that was set aside has no loadings, but a row's effect holds there too.
-        is_aside = self.feature_counts_.min(axis=0) == 0
-        mean = self._features.mean + np.outer(is_aside, self._axes.to_row_effect)
-        Pi = mean_probability(replace(self._features, mean=mean), get_link(self.link_), P, P_var)
+        P, P_var = self._infer(new, X, covariates)
+        Pi = mean_probability(self._predictors(), get_link(self.link_), P, P_var)
         return Pi if new.order is None else Pi[:, np.argsort(new.order)]
 
     def score(
         self, X: Any, y: Any = None, covariates: Any = None, sample_weight: Any = None
     ) -> float:
-        """The evidence bound of the rows of `X`, for each observed cell. Higher is better.
+        """The mean log-likelihood of the cells of `X`, each predicted from others of its row.
 
-        A row pays for the scores that it uses, so on new rows a needless component does not help.
-        `covariates` and `sample_weight` are as in `fit`, and `y` is ignored.
+        It is the `score` of the other estimators, and can be compared with theirs. `covariates`
+        and `sample_weight` are as in `fit`, and `y` is ignored.
         """
-        new = new_rows(self, X)
-        _, _, bounds = self._infer(new, X, covariates)
+        new, link = new_rows(self, X), get_link(self.link_)
+        known = self._known(new, X, covariates)
         weights = check_weights(sample_weight, X, new.sample_names)
-        observed = weights @ row_counts(new.table).sum(axis=0)
-        if not observed:
-            raise ValueError("X has no observed cell to score.")
-        return float(weights @ bounds / observed)
+
+        def loss(hidden: Array) -> float:
+            seen = new.table.columns(~hidden)
+            P, P_var = infer(self._features.columns(~hidden), link, seen, known)
+            features = self._predictors().columns(hidden)
+            return float(weights @ row_losses(features, link, new.table.columns(hidden), P, P_var))
+
+        return mean_log_likelihood(new.table, weights, loss)
 
 # %% ../nbs/support/bayes.ipynb #b9e2f3d0
 class _KeepingSolution(_Averaging):
@@ -137,7 +149,7 @@ class _KeepingSolution(_Averaging):
 
     def _keep_solution(self, data: Checked, found: Solution, design: Design) -> None:
         shares = found.shares
-        self._keep(replace(data, table=found.fitted), found.fit, shares.components, shares.columns)
+        self._keep(data, found.fit, found.features.is_aside, shares.components, shares.columns)
         self.effects_deviance_ratio_ = shares.effects
         self.evidence_ = -self.objective_
         self._design = design
@@ -146,7 +158,7 @@ class _KeepingSolution(_Averaging):
         rows = self._report(found.P, found.P_var)
         self.scores_std_ = rows.scores_std
         self.row_effects_ = rows.row_effects
-        self.components_std_ = self._pad(found.V_std).T
+        self.__dict__.pop("components_std_", None)  # a model of version 0.2 brings one along
 
         # The fit saw the covariates centred and scaled. Report them in their own units.
         coef = found.coefficients / design.scale
@@ -155,7 +167,6 @@ class _KeepingSolution(_Averaging):
         self.coef_names_ = pd.Index(design.names)
         self.covariate_levels_ = design.levels
         self.feature_counts_ = found.counts
-        self.sample_counts_ = row_counts(data.table)
 
 # %% ../nbs/support/bayes.ipynb #3c7faea2
 def _is_table(y: Any) -> bool:
@@ -194,19 +205,28 @@ class _Fitting(_KeepingSolution):
             sample_weight, X, data.sample_names, fitting=True, weight_type=self.weight_type
         )
         design, known = learn_design(covariates, X, data.sample_names, weights)
+        if self.row_effects:
+            check_lone_words(data)
+        counted = replace(data, table=data.table.rows(weights > 0))
+        check_linked(counted.table, data.sample_names[weights > 0], data.feature_names)
+        fit = partial(
+            solve,
+            data.table,
+            link,
+            known,
+            row_effects=bool(self.row_effects),
+            tol=self.tol or 1e-7,
+            max_iter=self.max_iter or 500,
+        )
+        most = self.n_components
         with progress_bar(self.progress):
-            found = solve(
-                data.table,
-                link,
-                known,
-                weights,
-                row_effects=bool(self.row_effects),
-                most=self.n_components,
-                tol=self.tol or 1e-7,
-                max_iter=self.max_iter or 500,
-            )
-        self._keep_solution(data, found, design)
+            if self.weight_type == "sampling" and sample_weight is not None:
+                most = fit(cautious_weights(weights, data.table.linked.sum()), most=most).fit.rank
+            found = fit(weights, most=most)
+        self._keep_solution(counted, found, design)
+        self.sample_counts_ = row_counts(data.table)
         self.sample_weight_ = None if sample_weight is None else weights
+        self.weight_type_ = self.weight_type
         return self._warn()
 
     def fit_transform(
@@ -246,25 +266,25 @@ class BayesianLogisticPCA(_Fitting):
 
     Attributes
     ----------
-    scores_std_, components_std_ : ndarray
-        The posterior standard deviations of `scores_` and `components_`, which are posterior
-        means. They take the axes as fixed, and are too small: by about a tenth where rows have
-        hundreds of cells. With five columns `components_std_` is half the standard error, or less.
-        `sample_posterior` gives intervals of the right width.
+    scores_std_ : ndarray
+        The posterior standard deviations of `scores_`, which are posterior means. They take the
+        axes as fixed. `sample_posterior` gives intervals for the slopes and the coefficients.
     row_effects_ : ndarray or None
         Each row's own offset, centred, which is added to Theta. Each component then sums to zero.
-        It is estimated from the columns that vary, and applies to all.
+        Columns that do not vary count towards it too.
     coef_, coef_names_ : ndarray or None, pandas.Index
         A row for each feature and a column for each term of the covariates, such as "age" or
         "batch=B", and those names. `terms @ coef_.T` is added to Theta. The scores are
-        uncorrelated with every term.
+        uncorrelated with every term. The coefficients' prior has heavy tails, so that a few
+        may be large.
     covariate_levels_ : dict
         Each covariate's levels, the reference first, or None if it is numeric.
-    sample_weight_ : ndarray or None
-        The weights of the fit, after any scaling. Means, sizes and `feature_counts_` treat the
-        rows as repeated.
+    sample_weight_, weight_type_ : ndarray or None, str
+        The weights of the fit, after any scaling, and their type. Means, sizes and
+        `feature_counts_` treat the rows as repeated.
     evidence_ : float
-        A lower bound on the log probability of the columns that vary: minus `objective_`.
+        A lower bound on the log probability of the fitted columns: minus `objective_`. It is
+        looser with each component, so it cannot compare ranks: use `score` on new rows.
         `history_` and `n_iter_` cover the last stage of the rank's growth.
     effects_deviance_ratio_ : float
         The share of the offset-only model's deviance that row effects and covariates remove.

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from .engine.cores import tick
+from .engine.linked import leading_scores
 from .engine.randomness import generator
-from .engine.svd import partial_svd
 from .entries import Columns, product
 from .links import LOGIT, Link, loss, signs
 from .majorization import threshold, working_matrix
@@ -131,6 +131,6 @@ def spectral_start(X: Any, rank: int, link: Link = LOGIT) -> LowRank:
     def residuals(rows: Any, columns: Columns, S: Array) -> Array:
         return (S > 0) * if_one[columns] + (S < 0) * if_zero[columns]
 
-    U, d, V = partial_svd(table, residuals, rank, depth=4)
-    V, sigma, rotation = np.linalg.svd(V * d / scale[:, None], full_matrices=False)
+    U, loadings = leading_scores(table, residuals, rank, depth=4)
+    V, sigma, rotation = np.linalg.svd(loadings / scale[:, None], full_matrices=False)
     return LowRank(mu, U @ rotation.T, _ENLARGE * sigma, V)

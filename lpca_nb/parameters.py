@@ -131,8 +131,8 @@ def get_start(init: Any, shape: tuple[int, int]) -> tuple[Array, Array]:
 
 
 def get_first_point(init: Any, whole: Table, random_state: Any) -> LowRank:
-    """The random or given start, for the columns of `whole` that vary."""
+    """The random or given start, for the linked columns of `whole`."""
     if _one_of(init, "random"):
-        return random_start((whole.shape[0], int(whole.varies.sum())), random_state)
+        return random_start((whole.shape[0], int(whole.linked.sum())), random_state)
     mu, Z = get_start(init, whole.shape)
-    return given_start(mu[whole.varies], Z[:, whole.varies])
+    return given_start(mu[whole.linked], Z[:, whole.linked])

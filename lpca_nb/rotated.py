@@ -36,6 +36,7 @@ class _RotatedAttributes:
         self.deviance_ratio_ = model.deviance_ratio_ @ rotation**2
         if hasattr(model, "scores_std_"):  # the model takes its components to be independent
             self.scores_std_ = np.sqrt(model.scores_std_**2 @ rotation**2)
+        if hasattr(model, "components_std_"):  # stored by version 0.2 or earlier
             self.components_std_ = np.sqrt(rotation.T**2 @ model.components_std_**2)
 
     def __getattr__(self, name: str) -> Any:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from .base import check_linked
 from .bayes import BayesianLogisticPCA
 from .engine.randomness import generator
 from .mcmc.draws import Draws, labelled, warn_of_disagreement
@@ -18,7 +19,7 @@ from .mcmc.reference import Reference
 from .mcmc.runs import run_chains
 from .parameters import check_parameters
 from .schema.covariates import learn_design
-from .schema.frames import check_table
+from .schema.frames import check_lone_words, check_table
 
 # %% ../nbs/15_sampling.ipynb #af766d0e
 def sample_posterior(
@@ -113,10 +114,13 @@ def impute(X: Any, covariates: Any = None, random_state: Any = None) -> Any:
     Returns
     -------
     filled : ndarray, pandas.DataFrame or CSR array
-        A new table of floats. A frame keeps its names, and a sparse matrix stays sparse.
+        A new table of floats. A frame keeps its names, and a sparse matrix stays sparse. A column
+        with no observed cell stays missing.
     """
     check_parameters({"random_state": random_state})
     data = check_table(X)
+    check_lone_words(data)
+    check_linked(data.table, data.sample_names, data.feature_names)
     _, known = learn_design(covariates, X, data.sample_names, weights=np.ones(data.shape[0]))
     Pi = missing_probabilities(data.table, known, generator(random_state))
     return filled_table(data, Pi, X)

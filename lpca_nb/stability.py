@@ -8,6 +8,7 @@ __all__ = ['LoadingIntervals', 'bootstrap_loadings']
 # %% ../nbs/11_cna_case_study.ipynb #cbffa091
 import warnings
 from dataclasses import dataclass
+from functools import partial
 from numbers import Integral, Real
 from typing import Any
 
@@ -16,7 +17,7 @@ import pandas as pd
 from joblib import delayed
 from sklearn.exceptions import ConvergenceWarning
 
-from .base import new_rows
+from .base import held_rank, new_rows
 from .engine.cores import in_parallel, one_thread, progress_bar
 from .engine.randomness import generator
 from .estimator import LogisticPCA, LogisticPCACV
@@ -24,23 +25,27 @@ from .links import Link, get_link
 from .mm import LowRank
 from .newton import fit_newton
 from .parameters import check_parameters
+from .penalised.forcing import fill_up, largest
 from .penalties import ExactRank, Penalty
+from .report.notes import is_bayesian
 from .table import Array, Table
 
 # %% ../nbs/11_cna_case_study.ipynb #c99bd97e
 @one_thread()
 def _refit(
-    table: Table, fit: LowRank, penalty: Penalty, lam: float, link: Link, seed: int
+    table: Table, fit: LowRank, held: int, penalty: Penalty, lam: float, link: Link, seed: int
 ) -> tuple[Array, int, bool]:
     """The loadings of one resample in the shape of `fit.V`, its rank, and whether it converged."""
     rows = np.random.default_rng(seed).integers(table.shape[0], size=table.shape[0])
     resample, V = Table(table.codes[rows]), np.zeros(fit.V.shape)
-    varies = resample.varies
+    varies = resample.varies & table.linked
     if not (fit.rank and varies.any()):
         return V, 0, True
-    start = LowRank(fit.mu[varies], fit.U[rows], fit.sigma, fit.V[varies])
-    capped = ExactRank(fit.rank, penalty)
-    new = fit_newton(resample.columns(varies), capped, lam, start, link, tol=1e-6, max_iter=100)
+    resample = resample.columns(varies)
+    start = largest(LowRank(fit.mu[varies], fit.U[rows], fit.sigma, fit.V[varies]), held)
+    new = fit_newton(resample, ExactRank(held, penalty), lam, start, link, tol=1e-6, max_iter=100)
+    if held < fit.rank:
+        new, _ = fill_up(resample, new, fit.rank, link)
     V[varies, : new.rank] = new.V
     return V, new.rank, new.converged
 
@@ -95,8 +100,11 @@ class LoadingIntervals:
         return f"{title} ({ranks}), for {len(self.loadings)} features\n{pd.DataFrame(columns)}"
 
 # %% ../nbs/11_cna_case_study.ipynb #3a7db30e
+_NOT_ITS_TABLE = "X must be the table that the model was fitted to, but "
+
+
 def _training_table(model: Any, X: Any, n_resamples: int, level: float) -> Table:
-    if hasattr(model, "components_std_"):
+    if is_bayesian(model):
         raise TypeError(
             f"A {type(model).__name__} cannot be bootstrapped. "
             "sample_posterior(model, X) gives its intervals."
@@ -113,9 +121,13 @@ def _training_table(model: Any, X: Any, n_resamples: int, level: float) -> Table
     table = new_rows(model, X).table
     if table.shape[0] != len(model.scores_):
         raise ValueError(
-            f"X must be the table that the model was fitted to, with {len(model.scores_)} rows, "
-            f"but it has {table.shape[0]}."
+            _NOT_ITS_TABLE + f"it has {table.shape[0]} rows, not {len(model.scores_)}."
         )
+    if hasattr(model, "sample_counts_"):  # an early pickle has no counts
+        # The order of the rows does not matter to a resample.
+        rows_agree = np.array_equal(np.sort(table.row_counts), np.sort(model.sample_counts_))
+        if not (rows_agree and np.array_equal(table.counts, model.feature_counts_)):
+            raise ValueError(_NOT_ITS_TABLE + "its rows or columns have other totals.")
     return table
 
 
@@ -177,7 +189,8 @@ def bootstrap_loadings(
     fit = LowRank(model.offset_.copy(), np.asarray(model.transform(X))[:, :R] / sigma, sigma, V)
 
     seeds = generator(random_state).integers(2**63, size=n_resamples)
-    tasks = (delayed(_refit)(table, fit, model.penalty_, model.lam_, link, s) for s in seeds)
+    refit = partial(_refit, table, fit, held_rank(model), model.penalty_, model.lam_, link)
+    tasks = (delayed(refit)(seed) for seed in seeds)
     results = in_parallel(tasks, n_jobs)
     with progress_bar(progress, n_resamples, "resample") as bar:
         done = []

@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from .entries import Array, Columns, EntryList
 
@@ -172,6 +173,9 @@ class _Counted(_Blocks):
         return np.minimum(*self.counts) > 0
 
 # %% ../nbs/support/table.ipynb #efa003b9
+_MOSTLY = 2 / 3
+
+
 @dataclass(frozen=True, eq=False)
 class Table(_Counted):
     """A table of `int8` codes, held as a NumPy array, a SciPy CSR array or an `EntryList`."""
@@ -184,6 +188,10 @@ class Table(_Counted):
         if sparse.issparse(self.codes):
             return Table(stacked(changed))
         return Table(np.vstack(list(changed)))
+
+    def rows(self, keep: Array) -> "Table":
+        """The rows where the boolean vector `keep` is true."""
+        return self if keep.all() else Table(self.codes[keep])
 
     def columns(self, keep: Array) -> "Table":
         """The columns where the boolean vector `keep` is true."""
@@ -205,6 +213,40 @@ class Table(_Counted):
         """The whole table as floats, with NaN for a missing cell."""
         values = np.array([0, np.nan, 1])
         return np.vstack([values[block] for _, block in self.blocks()])
+
+    @property
+    def is_mostly_observed(self) -> bool:
+        """Whether all the columns are mostly observed, or all the rows. Empty ones do not count."""
+        in_column, in_row = np.sum(self.counts, axis=0), self.row_counts.sum(axis=0)
+        in_column, in_row = in_column[in_column > 0], in_row[in_row > 0]
+        columns_are = np.all(in_column >= _MOSTLY * len(in_row))
+        return bool(columns_are or np.all(in_row >= _MOSTLY * len(in_column)))
+
+    @cached_property
+    def entries(self) -> EntryList:
+        """The list of the observed cells."""
+        return self.codes if self.is_list else _listed(block for _, block in self.blocks())
+
+    @cached_property
+    def block_numbers(self) -> Array:
+        """Each column's block, from 0 for that with the most cells. -1 if it does not vary."""
+        numbers = np.where(self.varies, 0, -1)
+        varying = self.columns(self.varies)
+        if not self.varies.any() or varying.is_mostly_observed:
+            return numbers
+        I, J = varying.shape
+        edges = varying.entries.signs != 0
+        graph = sparse.block_array([[None, edges], [sparse.csr_array((J, I)), None]])
+        labels = connected_components(graph, directed=False)[1][I:]
+        cells = np.bincount(labels, weights=np.sum(varying.counts, axis=0))
+        largest_first = np.argsort(-cells, kind="stable")
+        numbers[self.varies] = np.argsort(largest_first)[labels]
+        return numbers
+
+    @property
+    def linked(self) -> Array:
+        """Whether each column varies and is in the largest block. Those are the ones to fit."""
+        return self.block_numbers == 0
 
 # %% ../nbs/support/table.ipynb #8d65ece4
 _LISTED_SHARE = 0.1

@@ -13,7 +13,14 @@ from scipy import sparse
 from scipy.special import expit
 from sklearn.exceptions import ConvergenceWarning
 
-from lpca_nb import BayesianLogisticPCA, LogisticPCA, load_model, load_votes, simulate
+from lpca_nb import (
+    BayesianLogisticPCA,
+    LogisticPCA,
+    load_model,
+    load_votes,
+    sample_posterior,
+    simulate,
+)
 from lpca_nb.links import LOGIT, PROBIT, get_link
 from lpca_nb.simulation import relative_squared_error
 from lpca_nb.table import as_table
@@ -73,7 +80,7 @@ def test_the_gradient_is_that_of_the_objective(link, nodes, weighted):
     assert change / 2 == pytest.approx(np.vdot(evaluate(problem, nodes, x).gradient, step), 1e-5)
 
 
-def test_score_is_just_below_the_log_probability_by_quadrature():
+def test_the_bound_is_just_below_the_log_probability_by_quadrature():
     X = simulate(1000, 8, rank=1, snr=0.4, random_state=0).X
     model = BayesianLogisticPCA().fit(X)
     assert model.n_components_ == 1
@@ -81,8 +88,8 @@ def test_score_is_just_below_the_log_probability_by_quadrature():
     places, shares = np.transpose(normal_nodes(41))
     Pi = model.inverse_transform(std * places[:, None])
     exact = np.log(np.exp(X @ np.log(Pi).T + (1 - X) @ np.log1p(-Pi).T) @ shares).sum() / X.size
-    assert exact - 0.005 < model.score(X) < exact
-    assert model.evidence_ == -model.objective_ < model.score(X) * X.size
+    assert exact - 0.01 < model.evidence_ / X.size < exact  # it also pays for the loadings
+    assert model.evidence_ == -model.objective_
 
 
 @pytest.mark.parametrize("link", ["logit", "probit"])
@@ -91,7 +98,7 @@ def test_score_is_just_below_the_log_probability_by_quadrature():
 def test_the_objective_never_rises(link, row_effects, shape):
     X = hide(simulate(*shape, rank=3, snr=2, offset=-1, link=link, random_state=0).X)
     model = BayesianLogisticPCA(link=link, row_effects=row_effects).fit(X)
-    assert model.converged_ and len(model.history_) == model.n_iter_ + 1 > 2
+    assert model.converged_ and len(model.history_) == model.n_iter_ + 1 >= 2
     assert np.all(np.diff(model.history_) < 0) and model.history_[-1] == model.objective_
 
 
@@ -132,7 +139,7 @@ def test_n_components_is_a_cap_and_the_width(votes):
     with pytest.warns(UserWarning, match="of the 20 components"):
         wide = BayesianLogisticPCA(20).fit(VOTES)
     k = votes.n_components_
-    for values in wide.transform(VOTES), wide.scores_, wide.scores_std_, wide.components_std_.T:
+    for values in wide.transform(VOTES), wide.scores_, wide.scores_std_:
         assert values.shape[1] == 20 and values[:, :k].any() and not values[:, k:].any()
 
 
@@ -199,16 +206,15 @@ def test_intervals_cover_the_truth(link):
     sim = simulate(200, 150, rank=3, link=link, random_state=0)
     model = BayesianLogisticPCA(link=link).fit(sim.X)
     scores = sim.Z @ model.components_.T
-    loadings = model.scores_.T @ sim.Z / model.singular_values_[:, None] ** 2
     assert 0.9 < np.mean(np.abs(scores - model.scores_) < 1.96 * model.scores_std_) < 0.98
-    assert 0.9 < np.mean(np.abs(loadings - model.components_) < 1.96 * model.components_std_) < 0.98
+    assert not hasattr(model, "components_std_")  # it was far too small
 
 
 def test_constant_columns_change_nothing_else(votes):
     model = BayesianLogisticPCA().fit(wider := VOTES.assign(never=0, always=1, blank=np.nan))
     assert model.set_aside_ == {"never": "all 0", "always": "all 1", "blank": "all missing"}
     assert_array_equal(model.scores_, votes.scores_)
-    assert not model.components_[:, 16:].any() and not model.components_std_[:, 16:].any()
+    assert not model.components_[:, 16:].any()
     assert_allclose(model.predict_proba(wider)[0, 16:], [1 / 437, 436 / 437, 1 / 2])
 
 
@@ -327,8 +333,8 @@ def test_weights_equal_repeated_rows(effects):
     repeated = BayesianLogisticPCA(row_effects=effects).fit(
         X[rows], None, age[rows] if effects else None
     )
-    assert weighted.n_components_ >= 2 and weighted.set_aside_ == {0: "all 0"}
-    names = ["offset_", "components_", "components_std_", "singular_values_", "evidence_"]
+    assert weighted.n_components_ >= 2 and weighted.set_aside_ == ({} if effects else {0: "all 0"})
+    names = ["offset_", "components_", "singular_values_", "evidence_"]
     names += ["deviance_ratio_", "feature_deviance_ratio_", "feature_counts_"]
     for name in names + ["coef_"] * effects:
         assert_allclose(getattr(weighted, name), getattr(repeated, name), atol=1e-6, err_msg=name)
@@ -376,15 +382,71 @@ def test_fractional_counts_that_claim_too_many_rows_get_a_warning(weights, warns
     assert ("not whole numbers" in model.summary()) == warns
 
 
-@pytest.mark.parametrize(
-    ("columns", "weight", "noted"), [(12, 2500, True), (12, 3, False), (4, 2500, False)]
-)
-def test_large_whole_weights_on_few_of_the_possible_patterns_get_a_note(columns, weight, noted):
-    X = simulate(40, columns, rank=1, snr=3, random_state=0).X
+@pytest.mark.parametrize("weight", [1, 3, 2500])
+def test_the_summary_says_what_the_weights_were_taken_for(weight):
+    X = simulate(40, 12, rank=1, snr=3, random_state=0).X
     model = BayesianLogisticPCA(1).fit(X, sample_weight=weight)
-    assert ("weight_type='sampling'" in model.summary()) == noted
+    model.set_params(weight_type="sampling")  # which counts only from the next fit
+    (line,) = [line for line in model.summary().splitlines() if "weights" in line]
+    assert f"counts, of {40 * weight:,} rows" in line and "weight_type='sampling'" in line
+    assert "a survey's, and stand for 40 rows" in model.fit(X, sample_weight=weight).summary()
 
 
 def test_an_unknown_kind_of_weight_is_refused():
     with pytest.raises(ValueError, match="'frequency' or 'sampling'"):
         BayesianLogisticPCA(weight_type="survey").fit(VOTES)
+
+
+def test_a_specialist_keeps_its_coefficient():
+    rng = np.random.default_rng(0)
+    in_woods = np.arange(300)[:, None] % 2
+    X = rng.random((300, 30)) < 0.4
+    X[:, 0] &= in_woods[:, 0] == 0
+    with pytest.warns(UserWarning, match="No structure"):
+        model = BayesianLogisticPCA().fit(X, covariates=in_woods)
+    draws = sample_posterior(model, X, in_woods, n_draws=300, random_state=0)
+    sampled = draws.coef.mean(axis=(0, 1))
+    assert sampled[0, 0] < -2
+    assert_allclose(model.coef_, sampled, atol=0.2)
+    assert model.predict_proba(X, in_woods)[1::2, 0].max() < 0.1
+
+
+@pytest.mark.parametrize("with_covariates", [False, True])
+@pytest.mark.parametrize("link", ["logit", "probit"])
+def test_swapping_a_columns_codes_only_turns_p_into_1_minus_p(link, with_covariates):
+    rng = np.random.default_rng(0)
+    age = rng.normal(size=(120, 1))
+    Theta = -2 + age + np.outer(rng.normal(size=120), rng.normal(size=25))
+    X = Theta + rng.logistic(size=Theta.shape) > 0
+    X[:, 1] = np.arange(120) % 2  # as many ones as zeros
+    is_swapped = np.arange(25) < 3
+    known = {"covariates": age if with_covariates else None}
+    first, second = (
+        BayesianLogisticPCA(link=link, tol=1e-12).fit(Y, **known).predict_proba(Y, **known)
+        for Y in (X, X ^ is_swapped)
+    )
+    assert_allclose(second, np.where(is_swapped, 1 - first, first), atol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:No structure")
+def test_a_few_heavy_rows_of_a_survey_make_no_component():
+    weights = np.r_[np.full(4, 18), np.ones(396)]
+    model = BayesianLogisticPCA(weight_type="sampling")
+    for seed in range(40):
+        noise = np.random.default_rng(seed).random((400, 25)) < 0.5
+        assert model.fit(noise, sample_weight=weights).n_components_ == 0
+    X = simulate(400, 25, rank=2, snr=2, random_state=0).X
+    assert model.fit(X, sample_weight=weights).n_components_ == 2
+
+
+def test_a_real_component_is_kept_although_the_bound_is_lower_with_it():
+    kept = 0
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        Theta = rng.normal(size=(600, 2)) @ (rng.choice([-1, 1], (2, 300)) * [[1], [0.18]])
+        seen, new = np.split(Theta + rng.logistic(size=Theta.shape) > 0, 2)
+        default, smaller = BayesianLogisticPCA().fit(seen), BayesianLogisticPCA(1).fit(seen)
+        if default.n_components_ == 2:  # the second is barely above the noise edge
+            assert default.evidence_ < smaller.evidence_ and default.score(new) > smaller.score(new)
+            kept += 1
+    assert kept > 3

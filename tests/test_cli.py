@@ -291,7 +291,6 @@ def test_what_is_known_of_the_rows_reaches_the_bayesian_model(run):
         (scores.filter(like="std_"), model.scores_std_),
         (scores["row_effect"], model.row_effects_),
         (loadings.filter(like="PC"), model.components_.T),
-        (loadings.filter(like="std_"), model.components_std_.T),
         (loadings[[f"coef_{name}" for name in model.coef_names_]], model.coef_),
     ]:
         np.testing.assert_allclose(found, expected, atol=1e-6)
@@ -307,7 +306,7 @@ def test_the_hint_at_weights_is_shown_once_and_works(run, no_plots):
     TABLE.value_counts().mul(7).reset_index().to_csv("in.csv", index=False)
     assert run("fit in.csv --out out --components 1")[1].count("--weights count") == 1
     out, err = run("fit in.csv --out out --components 1 --weights count")
-    assert "--weights" not in err and "stand for 280 rows" in out
+    assert "--weights" not in err and "280 rows in all. For a survey's, use --sampling-w" in out
 
 
 def test_a_surveys_weights_are_warned_of_as_counts_and_scaled_by_their_own_flag(run, no_plots):
@@ -326,9 +325,10 @@ def test_a_stray_text_in_a_numeric_covariate_is_named(run, no_plots):
     assert "'90+' in row 40" in run("fit in.csv --out out --covariate age", 1)[1]
 
 
-def test_bayesian_results_say_that_their_deviations_are_too_small(run, no_plots):
-    assert "understate" in run("fit in.csv --out out --method bayes")[0]
-    assert "understate" in Path("out/summary.txt").read_text()
+def test_bayesian_results_have_deviations_for_the_scores_only(run, no_plots):
+    run("fit in.csv --out out --method bayes")
+    assert "std_1" in pd.read_csv("out/scores.csv")
+    assert "std_1" not in pd.read_csv("out/loadings.csv")
 
 
 def test_each_note_is_shown_once_and_the_one_on_row_totals_works(run, no_plots):

@@ -149,6 +149,7 @@ def test_covariates_weights_and_the_sampler():
 
 def test_the_outputs_that_have_every_cell():
     X = uneven(100, 30, 0.5, seed=0)
+    X = X[:, ~np.isnan(X).all(axis=0)]
 
     def work():
         ax = plot_calibration(BayesianLogisticPCA().fit(X), X, test_size=0.3, random_state=0)
@@ -203,6 +204,7 @@ def huge_log(tmp_path_factory):
     """A file that stands for 1.2 billion cells, with 200,000 answers."""
     rng, n = np.random.default_rng(0), 200_000
     user, item = np.arange(n) % 100_000, np.arange(n) % 12_001
+    item[100_000:] = (item[:100_000] + rng.integers(1, 12_001, 100_000)) % 12_001  # links them all
     correct = rng.random(n) < expit(rng.normal(size=12_001)[item])
     path = tmp_path_factory.mktemp("log") / "log.csv"
     pd.DataFrame({"user": user, "item": item, "correct": correct * 1}).to_csv(path, index=False)
@@ -241,15 +243,19 @@ def test_columns_of_a_few_cells_do_not_stall_the_solver(seed, monkeypatch):
     assert len(passes) < 150  # 40 to 70; with no floor under the curvature, 230 to 500
 
 
-def test_a_row_effect_holds_in_the_columns_that_were_set_aside():
+def test_items_that_all_got_right_count_towards_the_row_effects():
     rng = np.random.default_rng(0)
     ability = rng.normal(0, 1.5, size=(100, 1))
     seen = rng.random((100, 1500)) < 0.03
     X = np.where(seen, rng.random(seen.shape) < expit(ability + 1), np.nan)
-    is_aside = ~as_table(X).varies
-    share = seen[:, is_aside].sum() / seen.sum()
-    with pytest.warns(UserWarning, match=f"They hold {share:.0%} of the observed cells"):
-        model = BayesianLogisticPCA(row_effects=True).fit(X)
-    at_the_effects = expit(model.offset_[is_aside] + model.row_effects_[:, None])
-    assert np.ptp(at_the_effects[:, 0]) > 0.4
-    assert_allclose(model.predict_proba(X)[:, is_aside], at_the_effects, atol=0.03)
+    varies = as_table(X).varies
+    model = BayesianLogisticPCA(row_effects=True).fit(X)
+    assert set(model.set_aside_.values()) == {"all missing"}
+    without = BayesianLogisticPCA(row_effects=True).fit(X[:, varies])
+    ours, theirs = (np.std(fit.row_effects_ - ability[:, 0]) for fit in (model, without))
+    assert ours < 0.9 * theirs
+    assert 0 < model.effects_deviance_ratio_ < 1
+
+    at_the_effects = expit(model.offset_ + model.row_effects_[:, None])
+    is_empty = ~seen.any(axis=0)
+    assert_allclose(model.predict_proba(X)[:, is_empty], at_the_effects[:, is_empty], atol=0.03)

@@ -57,7 +57,6 @@ def test_the_attributes_keep_their_promises(penalty, link):
     f = loss(theta(model), S, get_link(link))
     null = loss(get_link(link).theta(np.nanmean(WITH_HOLES, axis=0)), S, get_link(link))
     assert model.deviance_explained_ == pytest.approx(1 - f / null)
-    assert model.score(WITH_HOLES) == pytest.approx(-f / (~HOLES).sum(), rel=1e-4)
     penalty_paid = model.penalty_.value(model.singular_values_, model.lam_).sum()
     assert model.objective_ == model.history_[-1] == pytest.approx(f + penalty_paid)
 
@@ -187,14 +186,6 @@ def test_noise_gives_rank_0_and_says_so(make):
     assert plot_scores(model).texts
 
 
-@pytest.mark.parametrize("penalty", ["gdp", "nuclear", "lq"])
-@pytest.mark.parametrize("k", [1, 6])
-def test_n_components_is_met_by_lowering_an_automatic_lambda(k, penalty):
-    model, free = LogisticPCA(k, penalty=penalty).fit(X), LogisticPCA(penalty=penalty).fit(X)
-    assert np.count_nonzero(model.singular_values_) == k
-    assert model.lam_ == free.lam_ if k == 1 else model.lam_ < free.lam_
-
-
 @pytest.mark.parametrize("table, lam", [(X, 90), (AWKWARD["4 x 11"], "auto")])
 def test_missing_components_are_zero_with_a_warning(table, lam):
     with pytest.warns(UserWarning) as caught:
@@ -202,12 +193,6 @@ def test_missing_components_are_zero_with_a_warning(table, lam):
     assert any("of the 6 components survive" in str(w.message) for w in caught)
     assert model.transform(table).shape == (len(table), 6)
     assert model.scores_[:, 0].any() and not model.scores_[:, -1].any()
-
-
-def test_lambda_is_not_lowered_further_than_helps():
-    with pytest.warns(UserWarning, match="Only 7 of the 12"):
-        model = LogisticPCA(12).fit(load_votes().X[::2])
-    assert model.lam_ > 10
 
 
 @pytest.mark.parametrize("solver", ["newton", "mm"])

@@ -1,5 +1,7 @@
 """`impute`: what it predicts, and the form in which it answers."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -74,8 +76,10 @@ def test_it_says_which_word_it_took_for_1():
 def test_columns_that_do_not_vary_and_single_columns():
     X = VOTES.assign(never=0.0, always=1.0, unknown=np.nan)
     X.iloc[0, -3:] = np.nan
-    never, always, unknown = impute(X, random_state=0).iloc[0, -3:]
-    assert never < 0.2 < unknown < 0.8 < always
+    with pytest.warns(UserWarning, match="stay missing: 'unknown'"):
+        filled = impute(X, random_state=0)
+    assert filled["never"].iloc[0] < 0.2 and filled["always"].iloc[0] > 0.8
+    assert filled["unknown"].isna().all() and filled.iloc[:, :-1].notna().all(axis=None)
 
     column = np.r_[np.nan, np.ones(80), np.zeros(20)][:, None]
     assert abs(impute(column, random_state=0)[0, 0] - 0.8) < 0.1
@@ -87,3 +91,20 @@ def test_columns_that_do_not_vary_and_single_columns():
 def test_a_table_that_it_cannot_fill_is_refused(X, text):
     with pytest.raises(ValueError, match=text):
         impute(X)
+
+
+@pytest.mark.parametrize(
+    ("word", "code"),
+    [("agree", 1), ("Disagree", 0), ("Oui, souvent", 1), ("not done", 0), ("ja", 1), (-1, 0)],
+)
+def test_a_column_of_one_word_keeps_its_meaning(word, code):
+    X = VOTES.iloc[:40, :4].assign(lone=[None] + [word] * 39)
+    with warnings.catch_warnings(action="ignore"):  # of the word that was taken as 1
+        filled = impute(X, random_state=0)["lone"]
+    assert (filled.iloc[1:] == code).all() and abs(filled.iloc[0] - code) < 0.2
+
+
+@pytest.mark.parametrize("use", [impute, BayesianLogisticPCA(row_effects=True).fit])
+def test_a_column_of_one_unknown_word_is_not_guessed_at(use):
+    with pytest.raises(ValueError, match="'lone' holds only 'seen', which could mean 0 or 1"):
+        use(VOTES.iloc[:40].assign(lone=[None] + ["seen"] * 39))

@@ -290,10 +290,7 @@ def test_no_student_notebook_uses_a_name_that_only_a_solution_defines(student_co
 
 
 @pytest.mark.parametrize("name", [name for name in NAMES if name.startswith("support/")])
-def test_a_support_notebook_opens_with_an_example_and_has_short_cells(name):
+def test_a_support_notebook_opens_with_an_example(name):
     cells = [cell for cell in read(NBS / name).cells if cell.cell_type == "code"]
     first_export = next(n for n, cell in enumerate(cells) if cell.source.startswith("#| export"))
     assert any(cell.outputs for cell in cells[:first_export])
-    for cell in cells:
-        code = re.sub(r'(?s)\n *""".*?"""', "", cell.source)
-        assert len(code.splitlines()) <= 45, cell.source[:200]

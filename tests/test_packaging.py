@@ -4,7 +4,9 @@ To stay quick and offline, a new environment gets links to the installed copies 
 requirements, and pip confirms that they are enough. Nothing else can be imported there.
 """
 
+import json
 import os
+import re
 import subprocess
 import sys
 import venv
@@ -104,7 +106,6 @@ def test_the_wheel_holds_every_module(wheel):
     (installed,) = wheel.parent.glob("lib/*/site-packages/lpca_nb")
     source = Path(__file__).parents[1] / "lpca_nb"
     modules = {path.relative_to(source) for path in source.rglob("*.py")} - {Path("_modidx.py")}
-    modules.add(Path("_course/handout/nbgrader_config.py"))
     assert {path.relative_to(installed) for path in installed.rglob("*.py")} == modules
 
 
@@ -119,14 +120,37 @@ def test_the_command_fits_the_bundled_data(route, request, tmp_path):
 
 
 @pytest.mark.parametrize("route", ["wheel", "git"])
-def test_the_command_copies_the_same_course_as_the_checkout(route, request, tmp_path):
-    run(request.getfixturevalue(route) / "lpca-nb", "course", "installed", cwd=tmp_path)
-    names = copy_course(tmp_path / "checkout").copied
+def test_a_student_gets_the_same_course_as_from_the_checkout(route, request, tmp_path):
+    command = request.getfixturevalue(route) / "lpca-nb"
+    assert "no solutions" not in run(command, "course", "installed", "--student", cwd=tmp_path)
+    names = copy_course(tmp_path / "checkout", student=True).copied
     found = [p for p in (tmp_path / "installed").rglob("*") if p.is_file()]
     assert {p.relative_to(tmp_path / "installed") for p in found} == set(map(Path, names))
     for name in names:
-        expected = (tmp_path / "checkout" / name).read_bytes()
-        assert (tmp_path / "installed" / name).read_bytes() == expected
+        copies = [(tmp_path / folder / name).read_bytes() for folder in ("installed", "checkout")]
+        installed, expected = (re.sub(rb'"lpca_nb_course": "\w+"', b"", copy) for copy in copies)
+        assert installed == expected
+
+
+def lines_of(paths):
+    cells = [cell for path in paths for cell in json.loads(path.read_bytes())["cells"]]
+    return {line.strip() for cell in cells for line in "".join(cell["source"]).splitlines()}
+
+
+@pytest.mark.parametrize("route", ["wheel", "git"])
+def test_the_package_holds_no_secret_of_the_graded_work(route, request, tmp_path):
+    scripts = request.getfixturevalue(route)
+    (installed,) = scripts.parent.glob("lib/*/site-packages/lpca_nb")
+    student = copy_course(tmp_path / "student", student=True).directory
+    secrets = lines_of(Path(__file__).parents[1].glob("handout/assignments/*/*.ipynb"))
+    secrets -= lines_of(student.glob("assignments/*/*.ipynb"))
+    assert len(secrets) > 100 and "### BEGIN HIDDEN TESTS" in secrets
+    shipped = lines_of(installed.glob("_course/handout/**/*.ipynb"))
+    assert {line for line in secrets & shipped if not line.startswith("#|")} == set()
+
+    # A teacher still gets the chapters' solutions, and is told where the others are.
+    assert "pip install -e ." in run(scripts / "lpca-nb", "course", "teacher", cwd=tmp_path)
+    assert "**Solution.**" in (tmp_path / "teacher/04_penalties.ipynb").read_text(encoding="utf-8")
 
 
 def test_a_student_notebook_runs(wheel, tmp_path):

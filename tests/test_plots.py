@@ -146,7 +146,7 @@ def test_calibration_is_on_the_diagonal_for_a_right_model_and_off_it_for_an_over
     rng = np.random.default_rng(0)
     noise = form((rng.random((200, 40)) < np.linspace(0.1, 0.9, 40)).astype(float))
     with warnings.catch_warnings(action="ignore"):
-        right, overfit = LogisticPCA().fit(noise), LogisticPCA(8, tol=1e-4).fit(noise)
+        right, overfit = LogisticPCA().fit(noise), LogisticPCA(8, lam=60, tol=1e-4).fit(noise)
     errors = []
     for model in right, overfit:
         before = model.scores_.copy()
@@ -591,3 +591,14 @@ def test_each_of_21_populations_has_its_own_style_in_a_legend_that_fits():
     assert len(styles) == len({(key.get_facecolor(), key.get_hatch()) for key in keys}) == 22
     annotations = pd.DataFrame({"height": CODES + 0.5, "pop": CODES})
     assert results._colours(annotations, []).name == "pop"
+
+
+def test_calibration_remembers_the_models_weights():
+    X, weights = load_votes().X, np.where(np.arange(435) < 100, 5, 1)
+    model = BayesianLogisticPCA(1).fit(X, sample_weight=weights)
+    remembered, given, other = (
+        draw(plots.plot_calibration, model, X, sample_weight=w, random_state=0).lines[0].get_data()
+        for w in (None, weights, 1)
+    )
+    np.testing.assert_array_equal(remembered, given)
+    assert not np.array_equal(remembered, other)

@@ -151,7 +151,7 @@ def assert_same_answers(model, old):
     # A Bayesian model finds the scores of new rows by an iteration with a looser tolerance.
     atol = 1e-4 if "infer_rows" in old else 1e-6
     rows, arguments = old["rows"], old.get("row arguments", {})
-    for method in old.keys() & {"transform", "predict_proba", "score"}:
+    for method in old.keys() & {"transform", "predict_proba"}:
         assert_same(getattr(model, method)(rows, **arguments), old[method], atol)
     if "infer_rows" in old:
         inferred = model.infer_rows(rows, **arguments)
@@ -294,3 +294,11 @@ def test_a_file_is_read_as_it_was(name, old, tmp_path):
     with warnings.catch_warnings(action="ignore" if old["warns"] else "error"):
         data = lpca_nb.read_binary(tmp_path / old["path"], **ast.literal_eval(old["arguments"]))
     assert describe_reading(data) == old["reading"]
+
+
+@each("models", where=named("bayes, covariates", "bayes, row effects, constant columns"))
+def test_a_stored_bayesian_model_can_be_sampled(name, old):
+    model = lpca_nb.load_model(io.BytesIO(old["saved"]))
+    with warnings.catch_warnings(action="ignore"):  # that so short a chain has not mixed
+        draws = lpca_nb.sample_posterior(model, old["X"], **old["fit arguments"], n_draws=10)
+    assert draws.offset.shape[2] == len(model.offset_)

@@ -131,7 +131,7 @@ def test_at_rank_0_other_covariates_are_refused_too(row_effects):
     model = BayesianLogisticPCA(row_effects=row_effects).fit(X, covariates=age)
     assert model.n_components_ == 0
     for other in age[::-1], 1000 * age + 5000:
-        with pytest.raises(ValueError, match="its evidence is"):
+        with pytest.raises(ValueError, match="Some cells or covariates differ"):
             sample_posterior(model, X, other)
 
 

@@ -37,7 +37,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 X = two_components(shape=(60, 40))
 FRAME = pd.DataFrame(X).add_prefix("é").add_prefix("r", axis=0)
 WORDS = FRAME.map({0: "F", 1: "M"}.get).assign(signed=2 * X[:, 0] - 1, never=0, on=X[:, 1] > 0)
-FIRST = Path(__file__).parent / "release" / "models_1"
+each_version = pytest.mark.parametrize(
+    "folder", sorted(Path(__file__).parent.glob("release/models_*")), ids=lambda path: path.name
+)
 DAYS = pd.date_range("2020-03-01", periods=60)
 
 
@@ -145,7 +147,7 @@ def test_the_file_is_plain_arrays_and_strict_json(path):
     with np.load(path, allow_pickle=False) as archive:
         arrays = dict(archive)
     metadata = json.loads(str(arrays["metadata"]), parse_constant=pytest.fail)
-    assert (metadata["format"], metadata["version"]) == ("lpca_nb model", 1)
+    assert (metadata["format"], metadata["version"]) == ("lpca_nb model", 2)
     assert_same(arrays["components_"], load_model(path).components_)
 
 
@@ -218,7 +220,7 @@ def test_a_cut_or_changed_file_is_refused_or_still_the_same(path):
 @pytest.mark.parametrize(
     "change, cause",
     [
-        (lambda meta, arrays: meta.update(version=2), "newer format version 2"),
+        (lambda meta, arrays: meta.update(version=3), "newer format version 3"),
         (lambda meta, arrays: meta.pop("format"), "not a saved model"),
         (lambda meta, arrays: meta["model"].update({"class": "Path"}), "Path"),
         (lambda meta, arrays: meta["model"]["attributes"].pop("coding_"), "coding_"),
@@ -233,25 +235,34 @@ def test_a_faulty_file_names_the_cause(change, cause, path):
         load_model(path)
 
 
-@pytest.mark.parametrize("name", ["plain", "selected", "rotated", "bayesian"])
-def test_a_file_of_version_1_gives_the_answers_that_it_gave(name):
-    model, rows = load_model(FIRST / f"{name}.npz"), pd.read_csv(FIRST / "rows.csv", index_col=0)
+STORED = sorted(Path(__file__).parent.glob("release/models_*/*.npz"))
+
+
+@pytest.mark.parametrize(
+    ("folder", "name"),
+    [(path.parent, path.stem) for path in STORED if path.stem not in ("answers", "command")],
+    ids=lambda value: getattr(value, "name", value),
+)
+def test_a_file_of_any_version_gives_the_answers_that_it_gave(name, folder):
+    model = load_model(folder / f"{name}.npz")
+    rows = pd.read_csv(folder / "rows.csv", index_col=0)
     known = rows[["age", "batch"]]
     rows, given = (
         rows.drop(columns=known.columns),
         {"covariates": known} if name == "bayesian" else {},
     )
     found = np.hstack([model.transform(rows, **given), model.predict_proba(rows, **given)])
-    with np.load(FIRST / "answers.npz") as answers:
+    with np.load(folder / "answers.npz") as answers:
         np.testing.assert_allclose(found, answers[name], atol=1e-4)
     assert "60 samples x 16 features" in model.summary()
 
 
-def test_the_command_applies_a_file_of_version_1(tmp_path):
-    files = FIRST / "command.npz", FIRST / "rows.csv"
+@each_version
+def test_the_command_applies_a_file_of_any_version(folder, tmp_path):
+    files = folder / "command.npz", folder / "rows.csv"
     assert main(["apply", *map(str, files), "--out", str(tmp_path)]) == 0
     found = pd.read_csv(tmp_path / "probabilities.csv", index_col=0)
-    with np.load(FIRST / "answers.npz") as answers:
+    with np.load(folder / "answers.npz") as answers:
         np.testing.assert_allclose(found, answers["command"], atol=1e-4)
 
 

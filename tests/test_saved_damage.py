@@ -37,7 +37,7 @@ def answers(model):
     found = [model.transform(X, *known), model.predict_proba(X, *known), model.summary()]
     found += [model.scores_frame().to_numpy(), model.loadings_frame().to_numpy()]
     if names:
-        found += [dict(model.infer_rows(X, *known)), model.coef_, model.components_std_]
+        found += [dict(model.infer_rows(X, *known)), model.coef_]
     return found
 
 

@@ -18,7 +18,7 @@ from lpca_nb.engine.cores import allowed_threads, one_thread
 from lpca_nb.engine.tiles import over_bands
 from lpca_nb.links import LOGIT, PROBIT, Logit, gradient, loss, signs
 from lpca_nb.mm import fit_mm, given_start, random_start, spectral_start
-from lpca_nb.newton import factors, fit_newton, rebalance, tile_terms
+from lpca_nb.newton import factors, fit_newton, rebalance
 from lpca_nb.penalised.passes import one_pass
 from lpca_nb.penalties import ExactRank
 from lpca_nb.selection import auto_lambda, fit_from_above
@@ -152,11 +152,11 @@ def test_the_gradient_by_the_factors_matches_finite_differences(link, penalty):
 
 @every_link
 @pytest.mark.parametrize("size", [1, 300, 900])
-def test_tile_terms_match_the_definitions_far_into_the_tails(link, size):
+def test_cell_terms_match_the_definitions_far_into_the_tails(link, size):
     rng = np.random.default_rng(0)
     Theta, S = rng.uniform(-size, size, (20, 30)), rng.integers(-1, 2, (20, 30), dtype=np.int8)
-    f, G, C = tile_terms(Theta, S, link, curvature=True)
-    assert f == pytest.approx(loss(Theta, S, link), rel=1e-12)
+    f, G, C = cell_terms(Theta.copy(), S.astype(float), link, curvature=True)
+    assert f.sum() == pytest.approx(loss(Theta, S, link), rel=1e-12)
     np.testing.assert_allclose(G, gradient(Theta, S, link), atol=1e-12)
     np.testing.assert_allclose(C, np.abs(S) * link.curvature(S * Theta), atol=1e-12)
 
@@ -316,3 +316,10 @@ def test_plain_arrays_that_cannot_be_fitted_name_the_cause():
         as_table(np.array([[0, 2]]))
     with pytest.raises(ValueError, match="Column 1 needs a 0 and a 1"):
         spectral_start(np.array([[0, 1], [1, 1]]), 1)
+
+
+def test_a_fit_that_is_stuck_above_its_tolerance_has_not_converged(monkeypatch):
+    X = simulate(60, 20, rank=1, snr=3, random_state=0).X
+    assert fit_newton(X, GDP(), 50, spectral_start(X, 1)).converged
+    monkeypatch.setattr("lpca_nb.newton._move", lambda point, link: 1e-6)
+    assert not fit_newton(X, GDP(), 50, spectral_start(X, 1)).converged

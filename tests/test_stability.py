@@ -161,7 +161,7 @@ def test_coverage_is_near_the_level(level):
         ({"level": 0.95, "n_resamples": 38}, "at least 39"),
         ({"n_resamples": 50.5}, "whole number"),
         ({"n_jobs": 0}, "n_jobs"),
-        ({"X": X[:40]}, "with 80 rows"),
+        ({"X": X[:40]}, "40 rows, not 80"),
         ({"X": X[:, :5]}, "expecting 20 features"),
     ],
 )
@@ -195,3 +195,13 @@ def test_the_automatic_penalty_beats_the_default_on_cells_it_never_saw(load, n_s
         return -np.log(np.where(X == 1, Pi, 1 - Pi)[hidden]).mean()
 
     assert loss(penalty="auto") < loss()
+
+
+def test_another_table_of_the_same_height_is_refused():
+    X = simulate(80, 12, rank=1, snr=3, random_state=0).X
+    model = LogisticPCA().fit(X)
+    for other in 1 - X, np.random.default_rng(0).permuted(X, axis=0):
+        with pytest.raises(ValueError, match="other totals"):
+            bootstrap_loadings(model, other)
+    found = bootstrap_loadings(model, X[::-1], n_resamples=39, random_state=0)
+    assert (found.upper > found.lower).all(axis=None)

@@ -192,7 +192,6 @@ def test_an_early_stop_asks_for_more_iterations(estimator):
         (RARE, "--components 1", "are rare", "--method bayes"),
         (NOISE, "", "No structure", "--components 2"),
         (NOISE, "", "better than offsets", "--method bayes"),
-        (BLOCKS, "--components 3", "Only 2", "--penalty nuclear"),
         (BLOCKS, "--components 2 --penalty scad", "run away", "--penalty gdp"),
         (NOISE, "--penalty scad", "penalty may be to blame", "--penalty gdp"),
     ],
@@ -212,7 +211,7 @@ def test_a_bayesian_model_is_summarised_and_drawn():
     model = BayesianLogisticPCA(row_effects=True).fit(table, **known)
     text = model.summary()
     assert "lambda" not in text and "Covariates: batch (2 levels)" in text
-    assert "The weights stand for 150 rows" in text
+    assert "taken as counts, of 150 rows" in text
     assert f"row effects and covariates explain {model.effects_deviance_ratio_:.1%}" in text
     others = {"plot_data", "plot_selection", "plot_calibration", "plot_intervals"}
     for shown in model, varimax(model):
@@ -237,3 +236,10 @@ def test_uncertainty_at_rank_one_and_without_a_posterior():
     np.testing.assert_allclose(ends, model.scores_ + [-1.96, 1.96] * model.scores_std_)
     with pytest.raises(ValueError, match="BayesianLogisticPCA"):
         plots.plot_scores(LogisticPCA().fit(EXAM), uncertainty=True)
+
+
+def test_the_note_on_row_totals_gives_the_sign():
+    rng = np.random.default_rng(0)
+    slopes = np.r_[-3, np.ones(19)]  # a miskeyed item, with the largest loading
+    X = rng.normal(size=(500, 1)) * slopes + rng.logistic(size=(500, 20)) > 0
+    assert "(correlation -0.9" in note(LogisticPCA().fit(X), "row totals")

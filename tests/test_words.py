@@ -25,7 +25,8 @@ FIXED += [
     "WAHR/FALSCH",
 ]
 FIXED += ["Checked/Unchecked", "Correct/Incorrect", "Right/Wrong", "Passed/Failed", "pos/neg"]
-NEGATED = ["agree/disagree", "Complete/Incomplete", "Selected/Not selected", "喜歡/不喜歡"]
+FIXED += ["agree/disagree"]
+NEGATED = ["Complete/Incomplete", "Selected/Not selected", "喜歡/不喜歡"]
 NEGATED += ["I do/I don't", "Hispanic/Non-Hispanic", "Ja/Vielleicht", "detected/not_detected"]
 NEGATED += ["1.是/2.否", "Evet, var/Hayır, yok", "Enig/Ikke enig", "Can/Cannot", "MUT/WT"]
 FIXED += ["✓/✗", "Presente/Ausente", "Certo/Errado"]

@@ -25,7 +25,7 @@ from ..files.encode import Reading
 from ..files.reader import read_table
 from ..files.results import as_dataset
 from ..messages import for_shell, listing, show
-from ..report.notes import is_bayesian, remarks
+from ..report.notes import remarks
 from ..schema.frames import Checked, check_table
 
 # %% ../../nbs/support/cli/fit.ipynb #4d109ca8
@@ -143,11 +143,6 @@ def _workers(model: Any, X: Any) -> int:
 # %% ../../nbs/support/cli/fit.ipynb #f0a4d2e8
 _FILES = ["scores.csv", "loadings.csv", "summary.txt", "model.npz", "scores.png", "loadings.png"]
 _FILES += ["top_loadings.png", "scree.png", "selection.png", "calibration.png"]
-_TOO_SMALL = (
-    "Note: The std_ columns of the tables understate the uncertainty. With five features, those "
-    "of the loadings are half their standard errors, or less. In Python, sample_posterior gives "
-    "intervals that can be published."
-)
 
 
 def _without_warnings(summary: str, model: Any) -> str:
@@ -170,8 +165,6 @@ def run(args: Namespace) -> None:
             model.fit(data.X, **known)
         model = varimax(model) if args.varimax else model
         summary = for_shell(model.summary())
-        if is_bayesian(model) and model.n_components_:
-            summary += "\n" + _TOO_SMALL
         with folder.replacing() as stage:
             model.save(stage / "model.npz")
             text = f"{report}\n\n{summary}\n\nlpca-nb {__version__}, seed {args.seed}\n"

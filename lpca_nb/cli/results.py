@@ -107,7 +107,6 @@ def write_tables(folder: Path, model: Any, data: Dataset) -> None:
     parts, more = [loadings, *codes, data.features, explained], []
     if is_bayesian(model):
         more = [model.scores_std_, model.row_effects_]
-        parts.append(_numbered("std_", model.components_std_.T))
         if model.coef_ is not None:
             parts.append(pd.DataFrame(model.coef_, columns=model.coef_names_).add_prefix("coef_"))
     write_scores(folder, data.samples, model.scores_, *more)

@@ -12,7 +12,7 @@ from scipy import special
 from ..links import Link
 from .hamiltonian import Side, hamiltonian_step
 from ..table import Array, Table
-from ..variational.objective import WIDEST
+from ..variational.objective import FREEDOM, WIDEST, prior_signs
 
 # %% ../../nbs/support/mcmc/chain.ipynb #299e2e9a
 _SMALL = 0.01  # s_0 of a column that may vanish
@@ -31,10 +31,12 @@ class Target:
         self.is_component = np.arange(width) >= n_effects
         self.ceiling = WIDEST**2 / link.L
 
-        # The prior of each column: its tails, and n_0 and s_0 for its variance.
+        # The prior of each column: its mean, its tails, and n_0 and s_0 for its variance.
+        signs = prior_signs(table.counts, n_known, row_effects=n_effects > n_known)
+        self.signs = np.pad(signs, ((0, 0), (0, width - n_known)))
         self.is_heavy = np.zeros(width, dtype=bool)
         self.is_heavy[1:n_known] = True  # the coefficients
-        self.freedom = np.where(self.is_component, 2, 4)  # of the heavy tails
+        self.freedom = np.where(self.is_component, 2, FREEDOM)  # of the heavy tails
         self.imaginary_count = np.ones(width)
         self.imaginary_squares = np.where(self.is_component, _SMALL, 1.0)
         if imputing:
@@ -52,7 +54,8 @@ class Chain:
     ) -> None:
         self.rows = Side(P, free=~target.is_known)
         self.columns = Side(Q, free=target.is_known | target.is_component)
-        self.columns.mean = target.is_known * Q.mean(axis=0)
+        self.columns.signs = target.signs
+        self.columns.mean = np.mean(target.signs * Q, axis=0)
         self.rng = rng
         self.warm_up = warm_up
         self.n_iter = 0
@@ -60,7 +63,7 @@ class Chain:
 # %% ../../nbs/support/mcmc/chain.ipynb #9c57eded
 def _draw_variances(side: Side, target: Target, rng: np.random.Generator) -> Array:
     """A draw of tau for each column of a side."""
-    squares = np.sum((side.values - side.mean) ** 2 / side.inflation, axis=0)
+    squares = np.sum((side.values - side.centre) ** 2 / side.inflation, axis=0)
     shape = (len(side.values) + target.imaginary_count) / 2
     rate = (squares + target.imaginary_squares) / 2
     allowed = special.gammaincc(shape, rate / target.ceiling)  # the chance of tau < ceiling
@@ -76,12 +79,12 @@ def draw_priors(chain: Chain, target: Target) -> None:
     if not columns.free.all():  # there are row effects
         rows.variance = np.where(columns.free, 1.0, _draw_variances(rows, target, rng))
 
-    squares = (columns.values - columns.mean) ** 2 / columns.variance
+    squares = (columns.values - columns.centre) ** 2 / columns.variance
     inflation = (target.freedom + squares) / rng.chisquare(target.freedom + 1, squares.shape)
     columns.inflation = np.where(target.is_heavy, inflation, 1.0)
 
-    weights = columns.precision
-    precision = weights.sum(axis=0) + 1 / target.ceiling
+    weights = columns.precision * columns.signs
+    precision = np.sum(weights * columns.signs, axis=0) + 1 / target.ceiling
     centre = np.sum(weights * columns.values, axis=0) / precision
     columns.mean = target.is_known * rng.normal(centre, 1 / np.sqrt(precision))
 
@@ -107,7 +110,7 @@ def _shear(chain: Chain, k: int) -> None:
     others[k] = False
     P_others, p, q = rows.values[:, others], rows.values[:, k], columns.values[:, k]
     precision = columns.precision[:, others]
-    distance = (columns.values - columns.mean)[:, others]
+    distance = (columns.values - columns.centre)[:, others]
 
     hessian = P_others.T @ P_others / rows.variance[k] + np.diag(q**2 @ precision)
     downhill = q @ (precision * distance) - P_others.T @ p / rows.variance[k]

@@ -27,10 +27,16 @@ class Side:
         self.values = values.copy()
         self.free = free  # which columns are unknown
         self.mean = np.zeros(len(free))
+        self.signs = np.ones(values.shape)  # each entry's prior mean is this multiple of `mean`
         self.variance = np.ones(len(free))
         self.inflation = np.ones(values.shape)  # of each entry's prior variance
         self.curvature = np.zeros(values.shape)  # of the loss, on average
         self.step = np.full(len(values), _LONGEST_STEP)
+
+    @property
+    def centre(self) -> Array:
+        """The prior mean of each entry."""
+        return self.signs * self.mean
 
     @property
     def precision(self) -> Array:
@@ -73,7 +79,7 @@ def hamiltonian_step(
     """Move each row of `side`, given the `other` factor. `learning` is the rate of tuning."""
     # The passes work in single precision, so the path may as well, at half the cost.
     x, other, mean, precision = (
-        array.astype(np.float32) for array in (side.values, other, side.mean, side.precision)
+        array.astype(np.float32) for array in (side.values, other, side.centre, side.precision)
     )
     loss, gradient, *curvature = _row_terms(table, link, x, other, curvature=learning > 0)
     if learning:

@@ -21,20 +21,17 @@ from ..messages import listing, show
 from ..schema.containers import NamedSparse
 from ..schema.frames import Checked
 from ..table import MISSING, ONE, Array, Table, check_dense_size, stacked
-from ..variational.solution import solve
+from ..variational.solution import Solution, solve
 
 # %% ../../nbs/support/mcmc/prediction.ipynb #fcf85abc
 _MOST_COMPONENTS = 120
 _SPARE_SLOPES = 0.1  # their first standard deviation
 
 
-def _start(table: Table, known: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-    """P and Q: the known columns, the row effects, the fit's components, and spare ones."""
-    (I, J), K = table.shape, known.shape[1]
-    with progress_bar("auto"):
-        found = solve(table, LOGIT, known, np.ones(I), row_effects=True, most=_MOST_COMPONENTS)
-    P, Q = found.P.copy(), found.features.mean.copy()
-    Q[:, K] = 1  # also for the columns that do not vary, which the fit sets aside
+def _start(found: Solution, K: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """P and Q: the `K` known columns, the row effects, the fit's components, and spare ones."""
+    P, Q = found.P.copy(), found.features.mean[~found.features.is_aside]
+    I, J = len(P), len(Q)
     spread = np.sqrt(found.features.tau[1:])  # the chain's scores have the variance 1
     P[:, K + 1 :] /= spread
     Q[:, K + 1 :] *= spread
@@ -55,22 +52,30 @@ def _missing_thetas(table: Table, P: Array, Q: Array) -> Array:
 
 @one_thread()
 def missing_probabilities(table: Table, known: Array, rng: np.random.Generator) -> Array:
-    """The posterior probability of a 1 in each missing cell, row after row."""
+    """The posterior probability of a 1 in each missing cell, row after row.
+
+    It is NaN in a column that the fit sets aside.
+    """
     check_dense_size(table, "impute", "Fit a model, and give predict_proba a few rows at a time.")
     total = np.zeros(math.prod(table.shape) - np.sum(table.counts))
     if not len(total):
         return total
     if not table.varies.any():
         raise ValueError("No column holds both a 0 and a 1, so there is nothing to learn from.")
-    P, Q = _start(table, known, rng)
-    K = known.shape[1]
-    target = Target(table, LOGIT, n_known=K, n_effects=K + 1, width=P.shape[1], imputing=True)
+    I, K = known.shape
+    with progress_bar("auto"):
+        found = solve(table, LOGIT, known, np.ones(I), row_effects=True, most=_MOST_COMPONENTS)
+    fitted = ~found.features.is_aside
+    P, Q = _start(found, K, rng)
+    target = Target(table.columns(fitted), LOGIT, K, K + 1, width=P.shape[1], imputing=True)
     chain = Chain(target, P, Q, rng, _WARM_UP)
+    all_Q = np.full((len(fitted), P.shape[1]), np.nan)
     with progress_bar("auto", _WARM_UP + _AVERAGED, "iteration") as bar:
         for _ in range(_WARM_UP + _AVERAGED):
             iterate(chain, target)
             if chain.n_iter > _WARM_UP:
-                thetas = _missing_thetas(table, chain.rows.values, chain.columns.values)
+                all_Q[fitted] = chain.columns.values
+                thetas = _missing_thetas(table, chain.rows.values, all_Q)
                 total += LOGIT.probability(thetas)
             bar.update()
     return total / _AVERAGED
@@ -82,6 +87,13 @@ def filled_table(data: Checked, Pi: Array, X: Any) -> Any:
     if len(guessed):
         ones = (f"{show(one)} in {show(name)}" for name, one in guessed.items())
         warnings.warn(f"Taken as 1: {listing(ones, 8)}.", stacklevel=3)
+    is_empty, is_stray = ~np.any(data.table.counts, axis=0), data.table.block_numbers > 0
+    if len(unfilled := data.feature_names[is_empty | is_stray]):
+        warnings.warn(
+            "These columns are empty, or share no row with the rest, so their missing cells stay "
+            f"missing: {listing(map(show, unfilled), 8)}.",
+            stacklevel=3,
+        )
 
     if sparse.issparse(X):
         codes = stacked(block for _, block in data.table.blocks())

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from ..base import design_of, new_rows, row_counts
+from ..base import design_of, features_of, new_rows, row_counts
 from ..deviance import column_losses, null_losses
 from ..factors import factor_spread
 from ..links import get_link
@@ -19,7 +19,6 @@ from .chain import Target
 from ..schema.covariates import check_weights
 from ..schema.frames import Checked
 from ..table import Array, Table
-from ..variational.solution import solve
 
 # %% ../../nbs/support/mcmc/reference.ipynb #76b7c998
 _MOST_REPEATS = 10**6  # rows in all; each takes some hundreds of bytes in every chain
@@ -28,7 +27,7 @@ _MOST_REPEATS = 10**6  # rows in all; each takes some hundreds of bytes in every
 def _repeats(model: Any, X: Any, data: Checked, sample_weight: Any) -> Array:
     """How often each row occurs in the model."""
     fitted = check_weights(model.sample_weight_, X, data.sample_names)
-    if model.sample_weight_ is not None and model.weight_type == "sampling":
+    if model.sample_weight_ is not None and model.weight_type_ == "sampling":
         raise ValueError(
             "A model with sampling weights has no posterior to sample: its intervals would ignore "
             "the survey's design. Fit without weights, with the design's variables as covariates."
@@ -53,7 +52,7 @@ def _repeats(model: Any, X: Any, data: Checked, sample_weight: Any) -> Array:
 _NOT_ITS_TABLE = "X must be the table that the model was fitted to, in the same order, but "
 _OTHER_CELLS = "Some cells or covariates differ, or are in another order."
 _ROUNDING = 1e-5  # as a share of the deviance
-_UNSETTLED = 1e-4  # what two converged fits may differ by, as a share of the evidence
+_AT_RANK_0 = 1e-3  # there, version 0.2 took the share from a rougher stage of the fit
 
 
 def _check_rows(model: Any, table: Table) -> None:
@@ -65,26 +64,14 @@ def _check_rows(model: Any, table: Table) -> None:
 
 
 def _check_loss(model: Any, target: Target, P: Array, Q: Array) -> None:
-    losses = column_losses(target.table, target.link, P, Q, np.ones(len(P)), dtype=float)
-    explained = 1 - losses.sum() / null_losses(*target.table.counts, target.link).sum()
+    table = target.table.columns(target.table.varies)
+    losses = column_losses(table, target.link, P, Q[target.table.varies], np.ones(len(P)), float)
+    explained = 1 - losses.sum() / null_losses(*table.counts, target.link).sum()
     expected = model.effects_deviance_ratio_ + model.deviance_explained_
-    if abs(explained - expected) > _ROUNDING:
+    if abs(explained - expected) > (_ROUNDING if target.is_component.any() else _AT_RANK_0):
         raise ValueError(
             _NOT_ITS_TABLE + f"the model explains {explained:.3%} of its deviance, not "
             f"{expected:.3%}. {_OTHER_CELLS}"
-        )
-
-
-def _check_evidence(model: Any, target: Target, known: Array) -> None:
-    row_effects = model.row_effects_ is not None
-    refit = solve(target.table, target.link, known, np.ones(len(known)), row_effects, most=0).fit
-    # Only a worse fit tells, since the model may have stopped short of its optimum.
-    worse = refit.objective > (1 + _UNSETTLED) * model.objective_
-    if worse and refit.converged:
-        raise ValueError(
-            _NOT_ITS_TABLE
-            + f"its evidence is {-refit.objective:.1f}, not {model.evidence_:.1f}. "
-            + _OTHER_CELLS
         )
 
 # %% ../../nbs/support/mcmc/reference.ipynb #9fbca742
@@ -120,23 +107,21 @@ class _Start:
         table = Table(data.table.codes[self.rows])
         if not np.array_equal(table.counts, model.feature_counts_):
             raise ValueError(_NOT_ITS_TABLE + "its columns have other numbers of zeros and ones.")
-        self.varies = table.varies
+        self.fitted = ~features_of(model).is_aside
         self.target = Target(
-            table.columns(self.varies),
+            table.columns(self.fitted),
             get_link(model.link_),
             n_known=self.n_known,
             n_effects=self.n_effects,
             width=self.width,
             imputing=False,
         )
-        if self.width > self.n_effects:
+        if self.width > self.n_effects or self.n_known > 1:
             _check_loss(model, self.target, *self.start())
-        elif self.n_known > 1:
-            _check_evidence(model, self.target, known[self.rows])
 
     def start(self) -> tuple[Array, Array]:
         """The part of P and Q that a chain holds."""
-        return self.P[self.rows, : self.width], self.Q[self.varies, : self.width]
+        return self.P[self.rows, : self.width], self.Q[self.fitted, : self.width]
 
 # %% ../../nbs/support/mcmc/reference.ipynb #4b53a8f6
 class Reference(_Start):
@@ -151,7 +136,7 @@ class Reference(_Start):
             P[:, K] += P[:, E:] @ common
             Q[:, E:] -= common
         if self.width > E:
-            fitted = self.Q[self.varies, E : self.width]
+            fitted = self.Q[self.fitted, E : self.width]
             rotation, _ = linalg.orthogonal_procrustes(Q[:, E:], fitted)
             P[:, E:] = P[:, E:] @ rotation
             Q[:, E:] = Q[:, E:] @ rotation
@@ -159,7 +144,7 @@ class Reference(_Start):
         all_P, all_Q = self.P.copy(), self.Q.copy()
         is_first_copy = np.diff(self.rows, prepend=-1) > 0
         all_P[self.rows[is_first_copy], : self.width] = P[is_first_copy]
-        all_Q[self.varies, : self.width] = Q
+        all_Q[self.fitted, : self.width] = Q
 
         coef = all_Q[:, 1:K] / self.design.scale
         offset = all_Q[:, 0] - coef @ self.design.centre

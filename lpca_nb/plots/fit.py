@@ -263,7 +263,7 @@ def plot_calibration(
     X : table
         The table that the model was fitted to.
     covariates, sample_weight : optional
-        Those that a `BayesianLogisticPCA` was fitted with.
+        Those that a `BayesianLogisticPCA` was fitted with. It remembers its weights.
     test_size : float
         The chance that a cell is hidden.
     random_state : int or Generator, optional
@@ -273,6 +273,8 @@ def plot_calibration(
     """
     count_components(model)  # refuses a model that is not fitted
     check_parameters({"test_size": test_size, "random_state": random_state})
+    if sample_weight is None:
+        sample_weight = getattr(model, "sample_weight_", None)
     extras = _extras(model, covariates=covariates, sample_weight=sample_weight)
     data = check_table(X)
     weights = check_weights(sample_weight, X, data.sample_names)

@@ -14,6 +14,7 @@ import numpy as np
 from ..messages import join, listing
 from .names import shorten
 from .notes import is_bayesian, known_effects, remarks, traps
+from ..schema.covariates import SAMPLING
 
 # %% ../../nbs/support/report/summary.ipynb #43fdc341
 def _selection(model: Any) -> Iterator[str]:
@@ -29,7 +30,14 @@ def _selection(model: Any) -> Iterator[str]:
 
 def _effects(model: Any) -> Iterator[str]:
     if model.sample_weight_ is not None:
-        yield f"The weights stand for {model.sample_weight_.sum():,.0f} rows"
+        rows = f"{model.sample_weight_.sum():,.0f} rows"
+        if model.weight_type_ == "sampling":
+            yield f"The weights are taken as a survey's, and stand for {rows}"
+        else:
+            yield (
+                f"The weights are taken as counts, of {rows} in all. For a survey's, use "
+                + SAMPLING
+            )
     if model.coef_ is not None:
         levels = model.covariate_levels_
         counts = [f" ({len(own)} levels)" if own else "" for own in levels.values()]

@@ -25,7 +25,7 @@ from .values import decode, encode
 from ..table import Array
 
 # %% ../../nbs/support/saved/archive.ipynb #1ab23473
-FORMAT, VERSION = "lpca_nb model", 1
+FORMAT, VERSION = "lpca_nb model", 2
 File = str | os.PathLike[str] | IO[bytes]
 _ROOM = 2**26  # bytes that any member may take
 _ROOM_FOR_A_ROW, _ROOM_FOR_A_COLUMN = 2**12, 2**16  # for names; a column's is stored many times

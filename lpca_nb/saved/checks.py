@@ -197,9 +197,10 @@ def _check_bayesian(model: Any, **lengths: int) -> None:
         "coef_": not design.names,
         "row_effects_": not np.any(model._axes.to_row_effect),
         "sample_weight_": model.sample_weight_ is None,
+        "components_std_": "components_std_" not in state,  # only version 1 has it
     }
     for name, is_unused in unused.items():
-        _require(not is_unused or state[name] is None, f"{name} should be None")
+        _require(not is_unused or state.get(name) is None, f"{name} should be None")
     T, F = len(design.names), np.size(features.tau)
     names = [name for name in _BAYESIAN if not unused.get(name)]
     _check_arrays(model, names, **lengths, T=T, F=F, P=1 + T + F)
@@ -244,7 +245,9 @@ def _check_estimator(model: Any) -> None:
         _check_bayesian(model, I=I, J=J, k=k, r=r)
     else:
         _check_types(state, penalty_=Penalty, lam_=Real)
-        _check_arrays(model, list(_PENALISED), r=r)
+        has_small = state.get("_step", 0) != 0  # components from the residuals have no ridge
+        _check_arrays(model, list(_PENALISED), r=min(r - 1, len(model._ridge)) if has_small else r)
+        _require(not has_small or 0 < model._step < _LARGEST, "_step is out of range")
     if kind == "LogisticPCACV":
         _check_selection(model, I, J)
         if not is_early:

@@ -18,7 +18,7 @@ from ..links import Link
 from ..mm import Fit
 from ..table import Array, Table
 from .objective import Posterior, Problem
-from .rows import Features, infer
+from .rows import CERTAIN, Features, infer
 from .solver import fit_variational
 
 # %% ../../nbs/support/variational/solution.ipynb #ef151fb0
@@ -48,7 +48,6 @@ class Principal:
     coefficients: Array
     sigma: Array
     V: Array
-    V_std: Array
 
 # %% ../../nbs/support/variational/solution.ipynb #3e0e3a04
 _NEGLIGIBLE = 1e-6  # of the largest singular value: what rounding leaves of a lost dimension
@@ -66,7 +65,7 @@ def _singular_axes(A: Array, B: Array) -> tuple[Array, Array]:
 def principal_axes(problem: Problem, x: Array) -> Principal:
     """The posterior `x` in the conventions of principal components."""
     K, E = problem.known.shape[1], problem.n_effects
-    P, P_var, Q, Q_var = problem.factors(x)
+    P, _, Q, Q_var = problem.factors(x)
     root_weights = np.sqrt(problem.weights)[:, None]
     weighted_P = root_weights * P
 
@@ -85,18 +84,14 @@ def principal_axes(problem: Problem, x: Array) -> Principal:
     A = weighted_P @ to_A
     sigma, V = _singular_axes(A, B)
     to_scores = to_A @ B.T @ V
-    U = weighted_P @ to_scores / sigma
 
     blur = Q_var.T @ V**2
     blur[:E] = 0  # the effects are no part of Z
-    from_loadings = Q_var[:, E:] @ (A.T @ U) ** 2
-    from_scores = (B**2 + Q_var[:, E:]) @ (P_var[:, E:].T @ U**2)
     return Principal(
         axes=Axes(to_scores, to_row_effect=to_residuals @ common, blur=blur),
         coefficients=coefficients,
         sigma=sigma,
         V=V,
-        V_std=np.sqrt(from_loadings + from_scores) / sigma,
     )
 
 # %% ../../nbs/support/variational/solution.ipynb #ad344e2d
@@ -110,18 +105,20 @@ class Shares(NamedTuple):
 
 def deviance_shares(problem: Problem, P: Array, principal: Principal, effects: Posterior) -> Shares:
     """The shares of a fit with the means `P`, given the posterior of its `effects` alone."""
-    table, link, weights, dtype = problem.table, problem.link, problem.weights, problem.dtype
-    V, axes, rank = principal.V, principal.axes, len(principal.sigma)
-    zeros, ones = table.weighted_counts(weights)
+    varies = problem.table.varies  # the other columns have no deviance to explain
+    table = problem.table.columns(varies)
+    link, weights, dtype = problem.link, problem.weights, problem.dtype
+    V, axes, rank = principal.V[varies], principal.axes, len(principal.sigma)
+    zeros, ones = problem.counts[:, varies]
     null = null_losses(zeros, ones, link)
     P_alone, _, Q_alone, _ = problem.factors(effects.x)
-    before = null
+    Q_alone, before = Q_alone[varies], null
     if problem.n_effects > 1:
         before = column_losses(table, link, P_alone, Q_alone, weights, dtype)
 
     # Both sets of effects stand side by side, so that each column can take its own mixture.
     P_all = np.column_stack([P_alone, problem.known, P @ axes.to_row_effect, P @ axes.to_scores])
-    Q_effects = np.column_stack([principal.coefficients, np.ones(len(V))])
+    Q_effects = np.column_stack([principal.coefficients[varies], np.ones(len(V))])
     variation = np.cumsum(squares_by_component(V, principal.sigma), axis=1)
     losses = [before.sum()]
     after = before
@@ -154,13 +151,11 @@ class Solution:
     """A fit of all the rows and columns."""
 
     fit: Fit  # its offsets are those of a row whose known columns are 1, 0, 0, ...
-    fitted: Table  # the rows of weight above 0
     features: Features
     axes: Axes
     P: Array
     P_var: Array
     coefficients: Array  # of the known columns after the first
-    V_std: Array
     counts: Array  # of each column's zeros and ones, with rows repeated
     shares: Shares
 
@@ -172,16 +167,15 @@ def _spread(values: Array, places: Array) -> Array:
     return spread
 
 # %% ../../nbs/support/variational/solution.ipynb #0f3524ad
-_CERTAIN = 1e-12  # the variance of a constant column's offset; the quadrature divides by it
 _FEWEST_NODES = 3  # a new row may have fewer cells than the fitted ones, and so a wider posterior
 
 
-def _features(problem: Problem, posterior: Posterior, varies: Array, constants: Array) -> Features:
-    """The posterior of all the columns. Those that do not vary have the offsets `constants`."""
+def _features(problem: Problem, posterior: Posterior, fitted: Array, constants: Array) -> Features:
+    """The posterior of all the columns. Those that were not fitted have the offsets `constants`."""
     _, _, Q, Q_var = problem.factors(posterior.x)
-    mean, variance = _spread(Q, varies), _spread(Q_var, varies)
-    mean[~varies, 0] = constants
-    variance[~varies, 0] = _CERTAIN
+    mean, variance = _spread(Q, fitted), _spread(Q_var, fitted)
+    mean[~fitted, 0] = constants
+    variance[~fitted, 0] = CERTAIN
     tau = posterior.tau[problem.known.shape[1] :]
     return Features(mean, variance, tau, nodes=max(posterior.nodes, _FEWEST_NODES))
 
@@ -193,8 +187,7 @@ def _all_rows(
     P, P_var, _, _ = problem.factors(x)
     P, P_var = _spread(P, used), _spread(P_var, used)
     if not used.all():
-        unused = Table(table.codes[~used])
-        P[~used], P_var[~used], _ = infer(features, problem.link, unused, known[~used])
+        P[~used], P_var[~used] = infer(features, problem.link, table.rows(~used), known[~used])
     return P, P_var
 
 # %% ../../nbs/support/variational/solution.ipynb #b97eb874
@@ -211,33 +204,33 @@ def solve(
 ) -> Solution:
     """Fit `table`, whose rows have `known` columns and `weights`, at a rank of `most` at most."""
     used = weights > 0
-    fitted = table if used.all() else Table(table.codes[used])
-    varies = fitted.varies
-    if not varies.any():
+    counted = table.rows(used)
+    if not counted.varies.any():
         raise ValueError("No column holds both a 0 and a 1 in the rows whose weight is above 0.")
-    dtype = _precision(cells=used.sum() * varies.sum(), tol=tol)
-    problem = Problem(fitted.columns(varies), link, known[used], weights[used], row_effects, dtype)
+    fitted = counted.linked
+    if row_effects:  # an item that all got right still says that those who met it did well
+        fitted = fitted | (~counted.varies & np.any(counted.counts, axis=0))
+    dtype = _precision(cells=used.sum() * fitted.sum(), tol=tol)
+    problem = Problem(counted.columns(fitted), link, known[used], weights[used], row_effects, dtype)
     descent, effects = fit_variational(problem, most=most, tol=tol, max_iter=max_iter)
     principal = principal_axes(problem, descent.posterior.x)
 
-    counts = fitted.weighted_counts(problem.weights)
-    zeros, ones = counts[:, ~varies]
+    counts = counted.weighted_counts(problem.weights)
+    zeros, ones = counts[:, ~fitted]
     constants = link.theta((ones + 1) / (zeros + ones + 2))
-    features = _features(problem, descent.posterior, varies, constants)
-    coefficients = _spread(principal.coefficients, varies)
-    coefficients[~varies, 0] = constants
+    features = _features(problem, descent.posterior, fitted, constants)
+    coefficients = _spread(principal.coefficients, fitted)
+    coefficients[~fitted, 0] = constants
     P, P_var = _all_rows(problem, descent.posterior.x, features, table, known, used)
-    mu, sigma, V = coefficients[:, 0], principal.sigma, _spread(principal.V, varies)
+    mu, sigma, V = coefficients[:, 0], principal.sigma, _spread(principal.V, fitted)
     U = P @ principal.axes.to_scores / sigma
     return Solution(
         fit=Fit(mu, U, sigma, V, lam=0.0, history=descent.history, converged=descent.converged),
-        fitted=fitted,
         features=features,
         axes=principal.axes,
         P=P,
         P_var=P_var,
         coefficients=coefficients[:, 1:],
-        V_std=_spread(principal.V_std, varies),
         counts=counts,
         shares=deviance_shares(problem, P[used], principal, effects),
     )

@@ -28,6 +28,7 @@ from lpca_nb.teaching.course import LINK, originals, place, prepare, relink, tar
 
 ROOT = Path(__file__).resolve().parents[2]
 HOME, NOTATION = "nbs/index.ipynb", "docs/notation.md"
+CHANGES = "CHANGELOG"
 CLASS, SLIDES = "nbs/class.ipynb", "slides.html"
 # The look-up pages that lead the side bar. The others follow in alphabetical order.
 PAGES = ["glossary", "notation", "api", "input", "reading_rules", "formats", "command_line"]
@@ -184,7 +185,7 @@ def navigation(names: list[str], stage: Path) -> str:
     pages = [place(name).rpartition(".")[0] for name in names if name.endswith((".md", ".ipynb"))]
     folders: dict[str, list[str]] = {}
     for page in pages:
-        if page not in ("index", *FOR_TEACHERS):
+        if page not in ("index", CHANGES, *FOR_TEACHERS):
             folders.setdefault(posixpath.dirname(page), []).append(page)
     inner = [folder for folder in folders if folder.startswith("support/")]
     for folder in inner:
@@ -194,10 +195,11 @@ def navigation(names: list[str], stage: Path) -> str:
         text = f"---\nno-search: true\n---\n{text}"
         put(stage / folder / "index.md", text.encode())
     first = [f"docs/{page}" for page in PAGES if f"docs/{page}" in pages]
+    others = [page for page in folders.get("docs", []) if page not in first]
     parts = {
         "The course": folders.get("", []),
         "For teachers": [page for page in FOR_TEACHERS if page in pages],
-        "Look it up": first + [page for page in folders.get("docs", []) if page not in first],
+        "Look it up": first + others + [page for page in pages if page == CHANGES],
         "Plumbing": folders.get("support", []) + [f"{folder}/index" for folder in inner],
     }
     return "\n\n".join(

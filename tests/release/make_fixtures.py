@@ -99,7 +99,6 @@ def record(model, X, rows, fit_arguments=None, covariates=None):
     }
     if hasattr(model, "get_params"):  # a rotated model is no estimator
         found["params"] = repr(model.get_params())
-        found["score"] = model.score(rows, **given)
     if hasattr(model, "factor_frame"):
         found["factor_frame"] = model.factor_frame()
     if hasattr(model, "scores_std_"):

@@ -20,6 +20,7 @@ rows.join(known).to_csv(folder / "rows.csv")
 
 models = {
     "plain": LogisticPCA(2, link="probit", penalty="nuclear").fit(votes),
+    "small": LogisticPCA(5).fit(votes),
     "selected": LogisticPCACV(lams=[20, 40, 80], n_splits=1, random_state=0).fit(votes),
     "rotated": varimax(LogisticPCA(2, penalty="nuclear").fit(votes)),
     "bayesian": BayesianLogisticPCA(row_effects=True).fit(votes, None, known, 1 + known["age"] % 2),
