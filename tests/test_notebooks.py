@@ -102,6 +102,7 @@ def test_it_runs_with_and_without_solutions_and_its_outputs_are_stored(
     both = nbformat.v4.new_notebook()
     both.cells = student + code_cells(course / name)[shared:]
     run_in_fork(both, tmp_path)
+    assert list(tmp_path.iterdir()) == [], "Write only to temporary files, not the reader's folder."
     student, fresh = both.cells[: len(student)], both.cells[:shared] + both.cells[len(student) :]
 
     for cell in both.cells:
