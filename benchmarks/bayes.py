@@ -64,14 +64,10 @@ def simulation() -> str:
         ours, theirs = BayesianLogisticPCA().fit(sim.X), LogisticPCA().fit(sim.X)
         errors = [relative_squared_error(sim.Z, m.scores_ @ m.components_) for m in (theirs, ours)]
         scores = sim.Z @ ours.components_.T
-        loadings = ours.scores_.T @ sim.Z / ours.singular_values_[:, None] ** 2
-        covered = [
-            np.mean(np.abs(scores - ours.scores_) < 1.96 * ours.scores_std_),
-            np.mean(np.abs(loadings - ours.components_) < 1.96 * ours.components_std_),
-        ]
-        runs.append(errors + covered)
+        covered = np.mean(np.abs(scores - ours.scores_) < 1.96 * ours.scores_std_)
+        runs.append([*errors, covered])
     names = ["Error of Z, `LogisticPCA()`", "Error of Z, `BayesianLogisticPCA()`"]
-    names += ["Coverage of 95% intervals for scores", "Coverage of 95% intervals for loadings"]
+    names += ["Coverage of 95% intervals for scores"]
     measures = zip(names, np.transpose(runs), strict=True)
     rows = [[name, spread(values[:10]), spread(values)] for name, values in measures]
     return (

@@ -156,8 +156,8 @@ def plot_scores(
         The components to draw, counted from 1.
     uncertainty : bool
         Whether to draw each row's 95% ellipse or interval. This needs a `BayesianLogisticPCA`,
-        whose standard deviations are too small, the more so with few columns. For intervals of
-        the right width, see `sample_posterior` and `plot_intervals`.
+        whose standard deviations take the axes as fixed. For intervals that allow for
+        everything, see `sample_posterior` and `plot_intervals`.
     ax : Axes, optional
         Where to draw: by default on a new figure.
     """
