@@ -132,7 +132,6 @@ def prior_signs(counts: Any, n_known: int, row_effects: bool) -> Array:
 
 # %% ../../nbs/support/variational/objective.ipynb #10a6f5a4
 FREEDOM = 4  # of the coefficients' t prior
-_LARGEST_MEAN = 1.5  # the limit of m, over the mean size of the plain offsets
 _MOST_TURNS = 100  # about fifteen are usual
 
 
@@ -140,7 +139,7 @@ def _known_priors(problem: Problem, Q: Array, Q_var: Array, widest: float) -> tu
     """The prior mean and the inflation of each offset and coefficient in `Q`."""
     signs, inflation = problem.signs, np.ones_like(Q)
     limit = np.full(Q.shape[1], widest)
-    limit[0] = _LARGEST_MEAN * np.abs(problem.plain_offsets).mean()
+    limit[0] = np.abs(problem.plain_offsets).mean() + widest / 3
     for _ in range(_MOST_TURNS):
         weights = signs / inflation
         centre = np.sum(weights * Q, axis=0) / np.sum(weights * signs, axis=0).clip(1e-100)
