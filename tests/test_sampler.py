@@ -23,7 +23,7 @@ def prior_variance(rng, n_0, s_0):
     return VARIANCES[np.searchsorted(total, rng.random() * total[-1])]
 
 
-def from_prior(rng, link, imputing):
+def from_prior(rng, link, imputing, signs=1):
     """A table, and a chain that stands at the unknowns from which the table was drawn."""
     effects = [prior_variance(rng, 1, s_0) for s_0 in (1, 1, 0.01 if imputing else 1)]
     components = [prior_variance(rng, 1 if imputing else -1, 0.01) for _ in range(2)]
@@ -36,13 +36,14 @@ def from_prior(rng, link, imputing):
         inflation[:, 3:] = 2 / rng.chisquare(2, (J, 2))
 
     P = rng.normal(0, np.sqrt(row_variance), (I, WIDTH))
-    Q = rng.normal(mean, np.sqrt(variance * inflation))
+    Q = rng.normal(signs * mean, np.sqrt(variance * inflation))
     P[:, :2], Q[:, 2] = KNOWN, 1
     X = (rng.random((I, J)) < link.probability(P @ Q.T)).astype(float)
     X[0, 0] = np.nan
 
     target = Target(as_table(X), link, n_known=2, n_effects=3, width=WIDTH, imputing=imputing)
     target.ceiling = CEILING
+    target.signs *= signs
     chain = Chain(target, P, Q, rng, warm_up=0)
     chain.rows.variance = row_variance
     chain.columns.variance, chain.columns.mean = variance, mean
@@ -62,7 +63,7 @@ def measures(chain, target):
         columns.variance[columns.free],
         rows.variance[[2]],
         columns.mean[:2] ** 2,
-        np.mean((Q - columns.mean) ** 2 * columns.precision, axis=0)[columns.free],
+        np.mean((Q - columns.centre) ** 2 * columns.precision, axis=0)[columns.free],
         [np.mean(target.link.loss(S * (P @ Q.T)))],
     ]
     return np.tanh(np.concatenate(sizes))
@@ -80,12 +81,20 @@ def column_step(chain, target):
 
 
 @pytest.mark.parametrize("move", [draw_priors, row_step, column_step, regroup])
-@pytest.mark.parametrize("link, imputing", [(LOGIT, True), (PROBIT, False)])
-def test_each_move_keeps_the_posterior(move, link, imputing):
+@pytest.mark.parametrize(
+    "link, imputing, signs",
+    [
+        (LOGIT, True, 1),
+        (PROBIT, False, 1),
+        (LOGIT, False, np.outer([1, -1, 0, -1], [1, 0, 0, 0, 0])),
+    ],
+    ids=["imputing", "probit", "signed prior means"],
+)
+def test_each_move_keeps_the_posterior(move, link, imputing, signs):
     # The unknowns that made a table are an exact draw from its posterior, so no mean may shift.
     rng, changes = np.random.default_rng(0), []
     for _ in range(1000):
-        target, chain = from_prior(rng, link, imputing)
+        target, chain = from_prior(rng, link, imputing, signs)
         before = measures(chain, target)
         for _ in range(2):
             move(chain, target)

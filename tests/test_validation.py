@@ -16,7 +16,7 @@ from numpy.testing import assert_array_equal
 from scipy import sparse
 
 from lpca_nb.datasets import load_votes
-from lpca_nb.schema.frames import check_new_rows, check_table
+from lpca_nb.schema.frames import check_table, encode_rows
 
 FULL = np.array([[0, 1, 1], [1, 0, 1], [1, 1, 1], [0, 0, 1]], dtype=float)
 HOLES = np.array([[0, 1, np.nan], [1, np.nan, 1], [1, 0, 0], [0, 0, 1]])
@@ -37,7 +37,7 @@ def polars(rows):
 
 def new_rows(train, X, **options):
     fitted = check_table(train)
-    return check_new_rows(X, fitted.feature_names, fitted.named, fitted.coding, **options)
+    return encode_rows(X, fitted.schema, **options)
 
 
 CONTAINERS = {

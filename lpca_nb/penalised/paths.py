@@ -124,7 +124,7 @@ def _task(walk: _Walk, arguments: tuple, stop: bool, count: Callable | None) -> 
     """The new steps of one path, which ends where it turns if `stop` is true."""
     steps = []
     for step in walk(*arguments):
-        steps.append(Step(*step))  # teachers' copies of chapter 8 yield plain pairs
+        steps.append(step)
         if count:
             count(1)
         if stop and _turned(steps):
