@@ -27,7 +27,6 @@ from .scoring import mean_log_likelihood
 from .table import Array, check_dense_size
 from .variational.rows import Features, infer, mean_probability, row_losses
 from .variational.solution import Solution, solve
-from .variational.solver import cautious_weights
 
 # %% ../nbs/support/bayes.ipynb #d1d0d919
 class _WithFactors(Base):
@@ -48,7 +47,7 @@ class _WithFactors(Base):
         >>> print(factors.loc[["crime", "handicapped-infants"]].round(1))
                              PC1  offset  communality  difficulty
         vote
-        crime                4.0     1.1          0.8        -0.3
+        crime                4.0     1.2          0.8        -0.3
         handicapped-infants -1.3    -0.3          0.3        -0.2
         """
         slopes = self._slopes()
@@ -221,7 +220,8 @@ class _Fitting(_KeepingSolution):
         most = self.n_components
         with progress_bar(self.progress):
             if self.weight_type == "sampling" and sample_weight is not None:
-                most = fit(cautious_weights(weights, data.table.linked.sum()), most=most).fit.rank
+                # A few heavy rows look like a component. A real one shows without the weights too.
+                most = fit(np.sign(weights), most=most).fit.rank
             found = fit(weights, most=most)
         self._keep_solution(counted, found, design)
         self.sample_counts_ = row_counts(data.table)
@@ -254,7 +254,8 @@ class BayesianLogisticPCA(_Fitting):
         Give each row an offset of its own, so that no component is spent on the row totals.
     weight_type : {"frequency", "sampling"}
         What `sample_weight` means. A frequency says how often its row occurs. A survey's sampling
-        weights are only shares, and are scaled to add up to the effective sample size.
+        weights are only shares, and are scaled to add up to the effective sample size. The rank
+        is then at most that of a fit without them.
     link : {"logit", "probit"}
         How theta becomes the probability of a 1.
     tol : float, optional

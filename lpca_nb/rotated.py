@@ -15,6 +15,7 @@ import pandas as pd
 
 from .base import Base
 from .engine.svd import axis_signs
+from .report.notes import held_rank
 from .report.summary import summarise
 from .rotation import varimax_rotation
 from .saved.archive import File, save_model
@@ -93,7 +94,8 @@ def varimax(model: Any) -> Rotated:
     The product `scores_ @ components_` is unchanged, and so is every prediction. It is the
     orthonormal `components_` that are rotated, with no scaling of the features. They stay
     orthonormal, and the scores may become correlated. The components are put in order of the
-    length of their scores, each with its largest loading positive.
+    length of their scores, each with its largest loading positive. Those that the data do not
+    support are left as they are.
 
     >>> from lpca_nb import LogisticPCA, load_votes, varimax
     >>> rotated = varimax(LogisticPCA().fit(load_votes().X))
@@ -117,7 +119,7 @@ def varimax(model: Any) -> Rotated:
     model = model.model if isinstance(model, Rotated) else model
     if not hasattr(model, "singular_values_"):
         raise ValueError("varimax needs a fitted model, such as LogisticPCA().fit(X).")
-    R = np.count_nonzero(model.singular_values_)
+    R = held_rank(model)
     V, sigma = model.components_[:R].T, model.singular_values_[:R]
     T = varimax_rotation(V)
     squared_lengths = sigma**2 @ T**2

@@ -17,7 +17,7 @@ import pandas as pd
 from joblib import delayed
 from sklearn.exceptions import ConvergenceWarning
 
-from .base import held_rank, new_rows
+from .base import new_rows
 from .engine.cores import in_parallel, one_thread, progress_bar
 from .engine.randomness import generator
 from .estimator import LogisticPCA, LogisticPCACV
@@ -27,7 +27,7 @@ from .newton import fit_newton
 from .parameters import check_parameters
 from .penalised.forcing import fill_up, largest
 from .penalties import ExactRank, Penalty
-from .report.notes import is_bayesian
+from .report.notes import held_rank, is_bayesian
 from .table import Array, Table
 
 # %% ../nbs/11_cna_case_study.ipynb #c99bd97e
@@ -44,9 +44,10 @@ def _refit(
     resample = resample.columns(varies)
     start = largest(LowRank(fit.mu[varies], fit.U[rows], fit.sigma, fit.V[varies]), held)
     new = fit_newton(resample, ExactRank(held, penalty), lam, start, link, tol=1e-6, max_iter=100)
-    if held < fit.rank:
-        new, _ = fill_up(resample, new, fit.rank, link)
     V[varies, : new.rank] = new.V
+    if held < fit.rank:
+        small = fill_up(resample, new, new.rank + fit.rank - held, link)[0].V[:, new.rank :]
+        V[varies, held : held + small.shape[1]] = small
     return V, new.rank, new.converged
 
 # %% ../nbs/11_cna_case_study.ipynb #d54edc5e
@@ -189,7 +190,8 @@ def bootstrap_loadings(
     fit = LowRank(model.offset_.copy(), np.asarray(model.transform(X))[:, :R] / sigma, sigma, V)
 
     seeds = generator(random_state).integers(2**63, size=n_resamples)
-    refit = partial(_refit, table, fit, held_rank(model), model.penalty_, model.lam_, link)
+    held = held_rank(model)
+    refit = partial(_refit, table, fit, held, model.penalty_, model.lam_, link)
     tasks = (delayed(refit)(seed) for seed in seeds)
     results = in_parallel(tasks, n_jobs)
     with progress_bar(progress, n_resamples, "resample") as bar:
@@ -204,8 +206,14 @@ def bootstrap_loadings(
         padded = np.pad(values, ((0, 0), (0, model.n_components_ - R)))
         return pd.DataFrame(padded, index, model.get_feature_names_out())
 
+    def aligned(draw: Array) -> Array:
+        """The small components are turned apart, or they would hide the others' errors."""
+        return np.hstack(
+            [_align(draw[:, part], V[:, part]) for part in (np.s_[:held], np.s_[held:])]
+        )
+
     tails = [(1 - level) / 2, (1 + level) / 2]
-    lower, upper = np.quantile([_align(draw, V) for draw in draws], tails, 0, method="weibull")
+    lower, upper = np.quantile([aligned(draw) for draw in draws], tails, 0, method="weibull")
     cosines = np.array([np.abs(draw.T @ V).max(axis=0, initial=0) for draw in draws])
     return LoadingIntervals(
         frame(V), frame(lower), frame(upper), frame(cosines, None), np.array(ranks), level

@@ -173,7 +173,7 @@ class _Counted(_Blocks):
         return np.minimum(*self.counts) > 0
 
 # %% ../nbs/support/table.ipynb #efa003b9
-_MOSTLY = 2 / 3
+_NEARLY = 0.75
 
 
 @dataclass(frozen=True, eq=False)
@@ -214,13 +214,19 @@ class Table(_Counted):
         values = np.array([0, np.nan, 1])
         return np.vstack([values[block] for _, block in self.blocks()])
 
-    @property
-    def is_mostly_observed(self) -> bool:
-        """Whether all the columns are mostly observed, or all the rows. Empty ones do not count."""
-        in_column, in_row = np.sum(self.counts, axis=0), self.row_counts.sum(axis=0)
-        in_column, in_row = in_column[in_column > 0], in_row[in_row > 0]
-        columns_are = np.all(in_column >= _MOSTLY * len(in_row))
-        return bool(columns_are or np.all(in_row >= _MOSTLY * len(in_column)))
+    @cached_property
+    def is_well_mixed(self) -> bool:
+        """Whether each row shares with a typical one nearly the columns that chance would give."""
+        lengths, J = self.row_counts.sum(axis=0), np.count_nonzero(np.any(self.counts, axis=0))
+        typical = np.argsort(lengths)[(len(lengths) + np.sum(lengths == 0) - 1) // 2]
+        if lengths[typical] == J:
+            return True
+        is_seen = ~np.isnan(Table(self.codes[[typical]]).to_array()[0])
+        by_chance = lengths * (lengths[typical] / J)
+        return all(
+            np.all(np.count_nonzero(S * is_seen[columns], axis=1) >= _NEARLY * by_chance[rows])
+            for rows, columns, S in self.whole_rows()
+        )
 
     @cached_property
     def entries(self) -> EntryList:
@@ -232,7 +238,7 @@ class Table(_Counted):
         """Each column's block, from 0 for that with the most cells. -1 if it does not vary."""
         numbers = np.where(self.varies, 0, -1)
         varying = self.columns(self.varies)
-        if not self.varies.any() or varying.is_mostly_observed:
+        if not self.varies.any() or varying.is_well_mixed:
             return numbers
         I, J = varying.shape
         edges = varying.entries.signs != 0

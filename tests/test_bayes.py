@@ -413,10 +413,11 @@ def test_a_specialist_keeps_its_coefficient():
 
 @pytest.mark.parametrize("with_covariates", [False, True])
 @pytest.mark.parametrize("link", ["logit", "probit"])
-def test_swapping_a_columns_codes_only_turns_p_into_1_minus_p(link, with_covariates):
+@pytest.mark.parametrize("offset", [-3, -0.5])
+def test_swapping_a_columns_codes_only_turns_p_into_1_minus_p(offset, link, with_covariates):
     rng = np.random.default_rng(0)
     age = rng.normal(size=(120, 1))
-    Theta = -2 + age + np.outer(rng.normal(size=120), rng.normal(size=25))
+    Theta = offset + age + np.outer(rng.normal(size=120), rng.normal(size=25))
     X = Theta + rng.logistic(size=Theta.shape) > 0
     X[:, 1] = np.arange(120) % 2  # as many ones as zeros
     is_swapped = np.arange(25) < 3
@@ -436,7 +437,8 @@ def test_a_few_heavy_rows_of_a_survey_make_no_component():
         noise = np.random.default_rng(seed).random((400, 25)) < 0.5
         assert model.fit(noise, sample_weight=weights).n_components_ == 0
     X = simulate(400, 25, rank=2, snr=2, random_state=0).X
-    assert model.fit(X, sample_weight=weights).n_components_ == 2
+    for heavy in weights, np.r_[30, np.ones(399)]:
+        assert model.fit(X, sample_weight=heavy).n_components_ == 2
 
 
 def test_a_real_component_is_kept_although_the_bound_is_lower_with_it():
@@ -450,3 +452,21 @@ def test_a_real_component_is_kept_although_the_bound_is_lower_with_it():
             assert default.evidence_ < smaller.evidence_ and default.score(new) > smaller.score(new)
             kept += 1
     assert kept > 3
+
+
+@pytest.mark.filterwarnings("ignore:No structure")
+def test_the_offsets_of_fair_coins_are_not_split_into_two_sides():
+    X = np.random.default_rng(0).random((50, 400)) < 0.5
+    model = BayesianLogisticPCA().fit(X)
+    assert np.abs(model.offset_).max() < 0.3 * np.abs(LOGIT.theta(X.mean(axis=0))).max()
+    found = sample_posterior(model, X, n_draws=500, random_state=0).summary("offset")
+    assert np.mean((found["lower"] > 0) | (found["upper"] < 0)) < 0.05
+
+
+@pytest.mark.filterwarnings("ignore:No structure", "ignore:Columns that do not vary")
+def test_rare_columns_pool_an_effect_that_they_share():
+    rng = np.random.default_rng(0)
+    is_rich = np.arange(150)[:, None] % 2
+    X = -3 + rng.normal(0, 0.5, 200) + 0.8 * is_rich + rng.logistic(size=(150, 200)) > 0
+    coef = BayesianLogisticPCA().fit(X, covariates=is_rich).coef_[X.any(axis=0)]
+    assert abs(coef.mean() - 0.8) < 0.15 and coef.min() > 0

@@ -95,7 +95,14 @@ def test_a_table_that_it_cannot_fill_is_refused(X, text):
 
 @pytest.mark.parametrize(
     ("word", "code"),
-    [("agree", 1), ("Disagree", 0), ("Oui, souvent", 1), ("not done", 0), ("ja", 1), (-1, 0)],
+    [
+        ("agree", 1),
+        ("Disagree", 0),
+        ("Yes, but not often", 1),
+        ("not at all", 0),
+        ("ja", 1),
+        (-1, 0),
+    ],
 )
 def test_a_column_of_one_word_keeps_its_meaning(word, code):
     X = VOTES.iloc[:40, :4].assign(lone=[None] + [word] * 39)
@@ -105,6 +112,7 @@ def test_a_column_of_one_word_keeps_its_meaning(word, code):
 
 
 @pytest.mark.parametrize("use", [impute, BayesianLogisticPCA(row_effects=True).fit])
-def test_a_column_of_one_unknown_word_is_not_guessed_at(use):
-    with pytest.raises(ValueError, match="'lone' holds only 'seen', which could mean 0 or 1"):
-        use(VOTES.iloc[:40].assign(lone=[None] + ["seen"] * 39))
+@pytest.mark.parametrize("word", ["seen", "Don't know"])
+def test_a_column_of_one_unknown_word_is_not_guessed_at(word, use):
+    with pytest.raises(ValueError, match=f"'lone' holds only {word!r}, which could mean 0 or 1"):
+        use(VOTES.iloc[:40].assign(lone=[None] + [word] * 39))

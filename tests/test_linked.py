@@ -1,5 +1,7 @@
 """Designs whose rows meet only through a chain of shared columns, and tables that fall apart."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,6 +15,9 @@ from lpca_nb import (
     impute,
     sample_posterior,
 )
+from lpca_nb.engine.linked import weak_cut
+from lpca_nb.mm import spectral_start
+from lpca_nb.table import as_table
 
 ESTIMATORS = [LogisticPCA(), LogisticPCACV(n_splits=1, random_state=0), BayesianLogisticPCA()]
 each_estimator = pytest.mark.parametrize("model", ESTIMATORS, ids=lambda m: type(m).__name__)
@@ -63,6 +68,14 @@ def test_the_truth_is_recovered_with_the_rank_unknown(design, rank, model):
         assert model.fit(X).n_components_ >= rank and recovery(model.scores_, truth) > 0.9
 
 
+@pytest.mark.parametrize("model", [LogisticPCA(), BayesianLogisticPCA()], ids=repr)
+def test_a_long_thin_chain(model):
+    for seed in range(5):
+        X, truth = answers(forms(30, shared=5, pupils=60), 1, np.random.default_rng(seed))
+        with warnings.catch_warnings(action="ignore"):  # of columns that do not vary
+            assert recovery(model.fit(X).scores_, truth) > 0.9
+
+
 def test_a_list_of_entries_with_covariates_and_weights():
     rng = np.random.default_rng(0)
     X, truth = answers(forms(20, pupils=60), 1, rng)
@@ -84,11 +97,32 @@ def booklets():
 
 @pytest.mark.parametrize("use", [*(model.fit for model in ESTIMATORS), impute])
 def test_blocks_that_share_nothing_are_refused_by_name(use):
-    blocks = r"60 rows \('A0'.* x 12 columns \('a0'.*; and 50 rows \('B0'.* x 10 columns \('b0'"
+    blocks = r"60 rows \('A0'.* x 12 columns \('a0'.*; 50 rows \('B0'.* x 10 columns \('b0'"
     with pytest.raises(ValueError, match=f"2 blocks.*Fit each alone.*{blocks}"):
         use(booklets())
     with pytest.raises(ValueError, match="2 blocks"):
         use(sparse.csr_array(booklets().to_numpy()))
+
+
+@pytest.mark.parametrize("link", ["grade", "sex", "one cell"])
+@pytest.mark.parametrize("use", [LogisticPCA().fit, BayesianLogisticPCA().fit, impute])
+def test_a_link_that_cannot_fix_a_sign_is_no_link(use, link):
+    X = booklets()
+    if link == "one cell":
+        X.loc["A0", "b0"] = 1
+    else:
+        X[link] = np.arange(110) < 60 if link == "grade" else np.arange(110) % 2
+    shared = "b0" if link == "one cell" else link
+    with pytest.raises(ValueError, match=f"2 blocks .*in '{shared}'.*Fit each alone: (60|50) rows"):
+        use(X)
+
+
+def test_a_few_gaps_do_not_make_a_sparse_table_a_list():
+    X = sparse.lil_array(np.random.default_rng(0).random((600, 300)) < 0.05, dtype=float)
+    X[0, :200] = X[:400, 0] = np.nan
+    table = as_table(X)
+    assert table.linked.all() and weak_cut(table) is None and spectral_start(table, 2).rank == 2
+    assert "entries" not in vars(table)
 
 
 def test_a_row_of_weight_0_links_nothing():

@@ -125,10 +125,11 @@ def prior_signs(counts: Any, n_known: int, row_effects: bool) -> Array:
     zeros, ones = counts
     if row_effects:
         return np.ones((len(ones), n_known))
-    signs = np.zeros((len(ones), n_known))
-    is_tied = np.isclose(ones, zeros, rtol=1e-12)  # weighted counts are rounded
-    signs[:, 0] = np.where(is_tied, 0, np.sign(ones - zeros))
-    return signs
+    log_odds = np.log((ones + 0.5) / (zeros + 0.5))
+    spread = np.abs(log_odds).var() + np.mean(1 / (ones + 0.5) + 1 / (zeros + 0.5))
+    has_sides = np.abs(log_odds).mean() ** 2 > 3 * spread
+    side = np.sign(log_odds.round(12))  # 0 for a tie, which weights may miss by rounding
+    return np.outer(side * has_sides, np.ones(n_known))
 
 # %% ../../nbs/support/variational/objective.ipynb #10a6f5a4
 FREEDOM = 4  # of the coefficients' t prior
