@@ -87,6 +87,8 @@ def _unlinked(cause: str, blocks: list[tuple[pd.Index, pd.Index]]) -> ValueError
 
 def check_linked(table: Table, rows: pd.Index, columns: pd.Index) -> None:
     """Refuse a table whose blocks are not linked, unless all but one are strays."""
+    if not table.has_gaps:
+        return
     numbers, cells = table.block_numbers, np.sum(table.counts, axis=0)
     if cells[numbers > 0].sum() > MOST_STRAY * cells[numbers >= 0].sum():
         largest = [numbers == k for k in range(min(numbers.max() + 1, 4))]

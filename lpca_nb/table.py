@@ -214,6 +214,11 @@ class Table(_Counted):
         values = np.array([0, np.nan, 1])
         return np.vstack([values[block] for _, block in self.blocks()])
 
+    @property
+    def has_gaps(self) -> bool:
+        """Whether a column that varies has a missing cell. The counts tell, with no pass."""
+        return bool(np.any(np.sum(self.counts, axis=0)[self.varies] < self.shape[0]))
+
     @cached_property
     def is_well_mixed(self) -> bool:
         """Whether each row shares with a typical one nearly the columns that chance would give."""
@@ -237,8 +242,10 @@ class Table(_Counted):
     def block_numbers(self) -> Array:
         """Each column's block, from 0 for that with the most cells. -1 if it does not vary."""
         numbers = np.where(self.varies, 0, -1)
+        if not self.has_gaps:
+            return numbers
         varying = self.columns(self.varies)
-        if not self.varies.any() or varying.is_well_mixed:
+        if varying.is_well_mixed:
             return numbers
         I, J = varying.shape
         edges = varying.entries.signs != 0
