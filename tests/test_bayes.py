@@ -98,7 +98,7 @@ def test_the_bound_is_just_below_the_log_probability_by_quadrature():
 def test_the_objective_never_rises(link, row_effects, shape):
     X = hide(simulate(*shape, rank=3, snr=2, offset=-1, link=link, random_state=0).X)
     model = BayesianLogisticPCA(link=link, row_effects=row_effects).fit(X)
-    assert model.converged_ and len(model.history_) == model.n_iter_ + 1 >= 2
+    assert model.converged_ and len(model.history_) == model.n_iter_ + 1 > 2
     assert np.all(np.diff(model.history_) < 0) and model.history_[-1] == model.objective_
 
 

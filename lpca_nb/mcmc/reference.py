@@ -52,7 +52,7 @@ def _repeats(model: Any, X: Any, data: Checked, sample_weight: Any) -> Array:
 _NOT_ITS_TABLE = "X must be the table that the model was fitted to, in the same order, but "
 _OTHER_CELLS = "Some cells or covariates differ, or are in another order."
 _ROUNDING = 1e-5  # as a share of the deviance
-_AT_RANK_0 = 1e-3  # there, version 0.2 took the share from a rougher stage of the fit
+_ROUGH = 1e-3  # at rank 0, versions up to 0.2 took the share from a rougher stage of the fit
 
 
 def _check_rows(model: Any, table: Table) -> None:
@@ -68,7 +68,8 @@ def _check_loss(model: Any, target: Target, P: Array, Q: Array) -> None:
     losses = column_losses(table, target.link, P, Q[target.table.varies], np.ones(len(P)), float)
     explained = 1 - losses.sum() / null_losses(*table.counts, target.link).sum()
     expected = model.effects_deviance_ratio_ + model.deviance_explained_
-    if abs(explained - expected) > (_ROUNDING if target.is_component.any() else _AT_RANK_0):
+    is_rough = hasattr(model, "components_std_") and not target.is_component.any()
+    if abs(explained - expected) > (_ROUGH if is_rough else _ROUNDING):
         raise ValueError(
             _NOT_ITS_TABLE + f"the model explains {explained:.3%} of its deviance, not "
             f"{expected:.3%}. {_OTHER_CELLS}"
