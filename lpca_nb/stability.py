@@ -207,10 +207,9 @@ def bootstrap_loadings(
         return pd.DataFrame(padded, index, model.get_feature_names_out())
 
     def aligned(draw: Array) -> Array:
-        """The small components are turned apart, or they would hide the others' errors."""
-        return np.hstack(
-            [_align(draw[:, part], V[:, part]) for part in (np.s_[:held], np.s_[held:])]
-        )
+        # Aligned together, components from the residuals would absorb the errors of the others.
+        leading, small = _align(draw[:, :held], V[:, :held]), _align(draw[:, held:], V[:, held:])
+        return np.hstack([leading, small])
 
     tails = [(1 - level) / 2, (1 + level) / 2]
     lower, upper = np.quantile([aligned(draw) for draw in draws], tails, 0, method="weibull")

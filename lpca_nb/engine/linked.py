@@ -63,7 +63,7 @@ _ROUNDS = 4
 _RIDGE = 4.0  # the prior precision of a loading, whose size is about a half
 
 
-def _outer_sums(observed: Any, squares: Array) -> Array:
+def _sums_of_squares(observed: Any, squares: Array) -> Array:
     """For each row of `observed`, the sum of the k x k `squares` of its columns."""
     n, k, _ = squares.shape
     return (observed @ squares.reshape(n, k * k)).reshape(observed.shape[0], k, k)
@@ -79,9 +79,13 @@ def _grow(M: Any, observed: Any, stages: list[Array], first: Array) -> tuple[Arr
         values, seen = M[rows][:, columns], observed[rows][:, columns]
         b = B[columns]
         for _ in range(_ROUNDS):
-            covariance = np.linalg.inv(np.eye(k) + _outer_sums(seen, b[:, :, None] * b[:, None]))
+            covariance = np.linalg.inv(
+                np.eye(k) + _sums_of_squares(seen, b[:, :, None] * b[:, None])
+            )
             a = np.vecdot(covariance, (values @ b)[:, None])
-            gram = grams[columns] + _outer_sums(seen.T, a[:, :, None] * a[:, None] + covariance)
+            gram = grams[columns] + _sums_of_squares(
+                seen.T, a[:, :, None] * a[:, None] + covariance
+            )
             sums = products[columns] + values.T @ a
             b = np.linalg.solve(gram, sums[:, :, None])[:, :, 0]
         A[rows], B[columns], grams[columns], products[columns] = a, b, gram, sums
@@ -126,15 +130,15 @@ def _grown_scores(
 
 # %% ../../nbs/support/engine/linked.ipynb #cbe87689
 MOST_STRAY = 0.05  # of the observed cells; a smaller part of a table is not worth refusing it for
-_FEW_SHARED = 0.25  # of the smaller side's cells
-_FIRM_LINK = 10
+_FEW_SHARED = 0.25  # of the smaller side's cells; a tiny table may show little at any cut
+_FIRM_LINK = 10  # the least sum of n r^2
 
 
 def _dependence(sums: Array) -> Array:
     """n r^2 for each column, from its sums of 1, a, a^2, s and s a, for signs s and scores a."""
-    n, a, a_squared, s, product = sums
+    n, a, a_squared, s, s_times_a = sums
     spreads = (n * a_squared - a**2) * (n**2 - s**2)
-    return n * (n * product - s * a) ** 2 / np.where(spreads > 1e-12, spreads, np.inf)
+    return n * (n * s_times_a - s * a) ** 2 / np.where(spreads > 1e-12, spreads, np.inf)
 
 
 def weak_cut(table: Table) -> Array | None:
@@ -144,9 +148,11 @@ def weak_cut(table: Table) -> Array | None:
     observed, (zeros, ones) = _observed(table), table.counts
     mean = (ones - zeros) / (ones + zeros)
     U, _ = leading_scores(table, lambda _, columns, S: S - np.abs(S) * mean[columns], 1, depth=4)
-    powers = (U[:, :1] * np.sqrt(len(U))) ** np.arange(3)
+    scores = U[:, :1] * np.sqrt(len(U))
+    powers = scores ** np.arange(3)  # 1, a and a^2
 
     def sums(rows: Any) -> Array:
+        """What `_dependence` needs, over these rows. The first line counts their cells."""
         own = powers[rows].T
         return np.vstack([own @ observed[rows], own[:2] @ table.entries.signs[rows]])
 
@@ -154,10 +160,11 @@ def weak_cut(table: Table) -> Array | None:
     for rows in _stages(observed):
         first += sums(rows)
         rest = total - first
-        smaller = min(first[0].sum(), rest[0].sum())
-        shares_few = np.minimum(first[0], rest[0]).sum() < _FEW_SHARED * smaller
+        n_first, n_rest = first[0], rest[0]
+        smaller = min(n_first.sum(), n_rest.sum())
+        shares_few = np.minimum(n_first, n_rest).sum() < _FEW_SHARED * smaller
         link = np.minimum(_dependence(first), _dependence(rest)).sum()
         if smaller > MOST_STRAY * observed.nnz and shares_few and link < _FIRM_LINK:
             # A row with a stray cell may have come late, so each goes where most of its cells are.
-            return observed @ np.sign(first[0] - rest[0]) > 0
+            return observed @ np.sign(n_first - n_rest) > 0
     return None

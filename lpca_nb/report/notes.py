@@ -30,9 +30,9 @@ def is_bayesian(model: Any) -> bool:
 
 def held_rank(model: Any) -> int:
     """How many components the data support. Any others were asked for, and are small or zero."""
-    return (
-        int(np.count_nonzero(model.singular_values_)) if is_bayesian(model) else len(model._ridge)
-    )
+    if is_bayesian(model):
+        return int(np.count_nonzero(model.singular_values_))
+    return len(model._ridge)  # only those that lambda holds have a ridge
 
 
 def known_effects(model: Any) -> list[str]:

@@ -112,7 +112,8 @@ def deviance_shares(problem: Problem, P: Array, principal: Principal, effects: P
     zeros, ones = problem.counts[:, varies]
     null = null_losses(zeros, ones, link)
     P_alone, _, Q_alone, _ = problem.factors(effects.x)
-    Q_alone, before = Q_alone[varies], null
+    Q_alone = Q_alone[varies]
+    before = null
     if problem.n_effects > 1:
         before = column_losses(table, link, P_alone, Q_alone, weights, dtype)
 

@@ -157,7 +157,8 @@ def _settle(problem: Problem, x: Array, tol: float, max_iter: int) -> Descent:
 def _effects_start(problem: Problem) -> Array:
     """Each offset at its column's frequency, and the other effects at 0."""
     I, K = problem.known.shape
-    link, (zeros, ones), mu = problem.link, problem.counts, problem.plain_offsets
+    link, mu = problem.link, problem.plain_offsets
+    zeros, ones = problem.counts
     mean = np.zeros((len(problem.repeats), problem.n_effects))
     mean[:I, :K] = problem.known
     mean[I:, 0] = mu
